@@ -1,0 +1,72 @@
+"""The errors and warnings that the package raises."""
+
+import sys
+import warnings
+from types import FrameType
+
+__all__ = [
+    "DeviceLimitError",
+    "FileFormatError",
+    "InputError",
+    "MissingDependencyError",
+    "PositivityWarning",
+    "QuditGCDDError",
+    "QuditGCDDWarning",
+    "RoutingError",
+    "SizeLimitError",
+    "SolverError",
+    "UnreachableTargetError",
+]
+
+
+class QuditGCDDError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(QuditGCDDError, ValueError):
+    """An argument has a wrong type, shape or value."""
+
+
+class SizeLimitError(QuditGCDDError):
+    """The work would pass a limit on memory or time, and was not started."""
+
+
+class RoutingError(QuditGCDDError):
+    """The circuit cannot be placed or routed on the device."""
+
+
+class DeviceLimitError(QuditGCDDError):
+    """The pulses would pass a limit of the device."""
+
+
+class UnreachableTargetError(QuditGCDDError):
+    """No number of periods reaches the target infidelity."""
+
+
+class SolverError(QuditGCDDError):
+    """The equation could not be solved to the tolerance asked for."""
+
+
+class FileFormatError(QuditGCDDError, ValueError):
+    """A file cannot be read or written."""
+
+
+class MissingDependencyError(QuditGCDDError, ImportError):
+    """An optional package is needed and not installed."""
+
+
+class QuditGCDDWarning(UserWarning):
+    """The result differs from what was asked for, or needs care."""
+
+
+class PositivityWarning(QuditGCDDWarning):
+    """The Redfield equation gave a state with a negative eigenvalue."""
+
+
+def warn(message: str, category: type[QuditGCDDWarning] = QuditGCDDWarning) -> None:
+    """Issue a warning that points at the first caller outside this package and Qiskit."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("qudit_gcdd", "qiskit"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
