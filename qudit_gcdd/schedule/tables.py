@@ -1,0 +1,67 @@
+"""Tables for people, in a terminal and in a notebook."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A title, a table and notes. `str` gives text, and a notebook shows it as HTML."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        table = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows) if row]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return "\n".join([_one_line(self.title), *lines, *map(_one_line, self.notes)])
+
+    def _repr_html_(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            style = 'style="text-align:left"'
+            return f"<tr>{''.join(f'<{tag} {style}>{html.escape(c)}</{tag}>' for c in cells)}</tr>"
+
+        body = row(self.header, "th") + "".join(row(cells, "td") for cells in self.rows)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<div><strong>{html.escape(self.title)}</strong><table>{body}</table>{notes}</div>"
+
+
+class Summarised:
+    """Shows an object by its `_summary`, in print and in a notebook."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """A description for people."""
+        return str(self._summary())
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<{self._summary().title}>"
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+def quantity(value: float, unit: str) -> str:
+    """A value with an SI prefix.
+
+    >>> quantity(1.25e-5, "s"), quantity(-2e9, "Hz")
+    ('12.5 us', '-2 GHz')
+    """
+    for power, prefix in zip(range(12, -13, -3), [*"TGMk", "", *"munp"], strict=True):
+        if abs(value) >= 10.0**power * (1 - 5e-5):
+            return f"{value / 10.0**power:.4g} {prefix}{unit}"
+    return f"{value:.4g} {unit}"
+
+
+def _one_line(text: str) -> str:
+    """Users' labels may hold line breaks and terminal escapes; show them, do not obey them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
