@@ -1,0 +1,90 @@
+"""The Laplace transform of a bath's correlation function, from its spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.noise import Bath
+
+_DEGREE = 16
+_NODES, _WEIGHTS = legendre.leggauss(24)
+_PROJECT = _WEIGHTS[:, None] * legendre.legvander(_NODES, _DEGREE - 1) * (np.arange(_DEGREE) + 0.5)
+_MAX_HALVINGS = 800
+_MAX_PANELS = 50_000
+
+
+@dataclass(frozen=True)
+class Panels:
+    """A spectrum S(w) as a polynomial on each of many intervals, known by its Gauss points."""
+
+    centres: np.ndarray
+    halves: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def resolve(
+        cls,
+        bath: Bath,
+        signs: tuple[int, ...],
+        scale: float,
+        error: float,
+        cuts: Sequence[float] | np.ndarray = (),
+    ) -> "Panels":
+        """Halve intervals until each has at most `error` in the integral of S.
+
+        `signs` picks positive frequencies, negative ones or both. Below the frequency `scale`,
+        the spectrum is divided only where it needs to be. No interval crosses a |w| in `cuts`.
+        """
+        edges = np.array(bath.edges)
+        floor = max(edges[0], min(scale, edges[1]) / 4)
+        octaves = np.geomspace(floor, edges[-1], int(2 * np.log2(edges[-1] / floor)) + 2)[1:-1]
+        edges = np.union1d(edges, np.clip(np.r_[octaves, cuts], edges[0], edges[-1]))
+        centres = np.concatenate([sign * (edges[1:] + edges[:-1]) / 2 for sign in signs])
+        halves = np.tile(np.diff(edges) / 2, len(signs))
+        done: list[tuple[np.ndarray, ...]] = []
+        for _ in range(_MAX_HALVINGS):
+            values = bath.spectrum(centres[:, None] + halves[:, None] * _NODES)
+            series = np.abs(values @ _PROJECT)
+            tail = series[:, -3:].sum(axis=1)
+            good = (2 * halves * tail <= error) | (tail <= 1e-13 * series[:, 0])
+            good |= halves <= 1e-14 * np.abs(centres)
+            done.append((centres[good], halves[good], values[good]))
+            if good.all():
+                return cls(*map(np.concatenate, zip(*done, strict=True)))
+            centres, halves = centres[~good], halves[~good] / 2
+            if len(centres) + sum(len(part[0]) for part in done) > _MAX_PANELS:
+                break
+            centres, halves = np.r_[centres - halves, centres + halves], np.tile(halves, 2)
+        raise InputError(
+            f"the spectrum of {type(bath).__name__} cannot be integrated near "
+            f"{np.abs(centres).min() / (2 * np.pi):.3g} Hz: it is too rough there, or diverges "
+            f"(at a finite temperature, J must vanish at zero frequency)"
+        )
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies and weights of a quadrature rule for the measure S(w) dw."""
+        frequencies = self.centres[:, None] + self.halves[:, None] * _NODES
+        return frequencies.ravel(), (self.halves[:, None] * _WEIGHTS * self.values).ravel()
+
+    def transform(self, p: np.ndarray) -> np.ndarray:
+        """The integral of C(s) exp(-p s) over s > 0, that of S(w) / (p + i w), for Re p > 0."""
+        step = max(1, 2**20 // self.values.size)
+        return np.concatenate([self._cauchy(p[k : k + step]) for k in range(0, len(p), step)])
+
+    def _cauchy(self, p: np.ndarray) -> np.ndarray:
+        u = (1j * p[:, None] - self.centres) / self.halves
+        parts = ((_WEIGHTS * self.values) / (u[..., None] - _NODES)).sum(axis=-1)
+        # Close to an interval, quadrature fails, and Legendre functions Q_n give the integral.
+        rows, columns = np.nonzero(np.abs(u - 1) + np.abs(u + 1) < 2.5)
+        near, series = u[rows, columns], self.values[columns] @ _PROJECT
+        previous = (np.log(near + 1) - np.log(near - 1)) / 2
+        current = near * previous - 1
+        total = series[:, 0] * previous
+        for n in range(1, _DEGREE):
+            total += series[:, n] * current
+            previous, current = current, ((2 * n + 1) * near * current - n * previous) / (n + 1)
+        parts[rows, columns] = 2 * total
+        return 1j * parts.sum(axis=1)

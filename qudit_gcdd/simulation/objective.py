@@ -1,0 +1,89 @@
+"""The predicted error of idle wires as a function of their control bases, with its gradient."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from qudit_gcdd.control import Control
+from qudit_gcdd.control.harmonics import Harmonics
+from qudit_gcdd.control.tensor import dagger, kron, partial_trace, traceless
+from qudit_gcdd.simulation import stretches
+from qudit_gcdd.simulation.equation import Term
+from qudit_gcdd.simulation.modes import Modes
+
+_GATE_SPREAD = 2.0
+"""Radians per gate time by which a typical gate shifts the frequencies of a coupling."""
+
+
+class IdleError:
+    """The second-order process error of `terms`, which all act on the same wires.
+
+    The integral of A L is a quadratic form in the harmonics A_k, and its matrix does not depend on
+    the bases. It is found once, so each evaluation is a few small products. Without `coherent`, the
+    Lamb shift is left out, for when a counter-term cancels it.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        controls: Sequence[Control],
+        gate_time: float,
+        periods: int,
+        coherent: bool = True,
+    ) -> None:
+        self._coherent = coherent
+        self.dims = [control.dim for control in controls]
+        plain = tuple(replace(control, basis=np.eye(control.dim)) for control in controls)
+        self._harmonics = Harmonics(plain)
+        self._operators = np.stack([traceless(term.operator) for term in terms])
+        constants = np.outer([2 * term.constant for term in terms], self._harmonics.orders == 0)
+        self._constants = constants[..., None, None] * np.eye(self._operators.shape[-1])
+        bandwidth = stretches.control_bandwidth(plain, gate_time / periods)
+        modes = (stretches.precise_modes(term, 2 * gate_time, bandwidth) for term in terms)
+        self._kernels = np.stack([_kernel(m, plain, gate_time, periods) for m in modes])
+
+    def __call__(self, bases: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
+        """The error, and for each wire its gradient in X for the change W -> W exp(i X)."""
+        basis = kron(bases)
+        size = len(basis)
+        turned = dagger(basis) @ self._operators @ basis
+        parts = self._harmonics.split(turned)
+        flat = (*parts.shape[:2], -1)
+        sources = (self._kernels.conj() @ (parts + self._constants).reshape(flat)).reshape(
+            parts.shape
+        )
+        responses = (self._kernels.swapaxes(1, 2) @ parts.reshape(flat)).reshape(parts.shape)
+        inner = np.tensordot(parts, sources.conj(), ([0, 1, 3], [0, 1, 3]))
+        incoherent, phase = stretches.error_parts(inner)
+        phase = phase * self._coherent
+        weight = 2 / size * (np.eye(size) - 1j * phase)
+        slope = np.tensordot(dagger(weight), sources, (1, 2)) + np.tensordot(
+            weight, responses, (1, 2)
+        )
+        slope = dagger(self._harmonics.merge(np.moveaxis(slope, 0, 2)))
+        gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
+        gradient = (gradient + dagger(gradient)) / 2
+        gradients = [partial_trace(gradient, [wire], self.dims) for wire in range(len(bases))]
+        return incoherent + stretches.mean_square(phase), gradients
+
+
+@lru_cache(maxsize=64)
+def _kernel(
+    modes: Modes, controls: tuple[Control, ...], gate_time: float, periods: int
+) -> np.ndarray:
+    """[k, l]: the double integral of harmonic k, C and harmonic -l, over two gate times.
+
+    The correlation function is detuned both ways, as a gate would do, so that the control does not
+    rely on a cancellation that holds only while the wires are idle.
+    """
+    orders, period = Harmonics(controls).orders, gate_time / periods
+    shift = 1j * _GATE_SPREAD / gate_time
+    detuned = Modes(np.tile(modes.weights / 2, 2), np.r_[modes.rates + shift, modes.rates - shift])
+
+    def signal(times: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray]:
+        waves = np.exp((-2j if backwards else 2j) * np.pi * np.outer(times / period, orders))
+        return waves[:, :, None], waves[:, None, :].conj()
+
+    return stretches.periodic_stretch(signal, controls, detuned, period, range(2 * periods)).inner

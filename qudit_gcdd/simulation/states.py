@@ -1,0 +1,87 @@
+"""States as users give them, and as the engines hold them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.control.tensor import basis_indices
+from qudit_gcdd.errors import InputError
+
+_TOLERANCE = 1e-8
+
+
+def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
+    """A matrix R with R R^+ = `state`: a vector, a density matrix, digits, or None for zeros."""
+    size = math.prod(dims)
+    if state is None or isinstance(state, str):
+        index = 0 if state is None else _index(state, dims)
+        return np.eye(size, 1, -index, dtype=complex)
+    if callable(getattr(state, "dims", None)):
+        own = tuple(state.dims())
+        # Qiskit labels a state of unstated dimensions as one wire, or as qubits.
+        unstated = own == (size,) or (set(own) == {2} and math.prod(own) == size)
+        if own != dims and not unstated:
+            raise InputError(f"initial_state has dimensions {own}, but the circuit has {dims}")
+    data = _checks.array("initial_state", state)
+    if data.shape in ((size,), (size, 1)):
+        weight, factor = np.linalg.norm(data) ** 2, data.reshape(size, 1)
+    elif data.shape == (size, size):
+        values, vectors = np.linalg.eigh(_checks.hermitian("initial_state", data, dims))
+        if values[0] < -_TOLERANCE:
+            raise InputError(f"initial_state has the negative eigenvalue {values[0]:.3g}")
+        kept = values > 1e-15 * size
+        weight, factor = values.sum(), vectors[:, kept] * np.sqrt(values[kept])
+    else:
+        raise InputError(
+            f"initial_state has shape {data.shape}, but a circuit of dimensions {dims} needs "
+            f"({size},) or ({size}, {size})"
+        )
+    if abs(weight - 1) > _TOLERANCE:
+        raise InputError(f"initial_state must be normalised, but its trace is {weight:.10g}")
+    return factor / np.linalg.norm(factor)
+
+
+def _index(text: str, dims: tuple[int, ...]) -> int:
+    digits = text.split(",") if "," in text or len(dims) == 1 else list(text)
+    digits = [digit.strip() for digit in reversed(digits)]
+    if len(digits) != len(dims) or not all(
+        digit.isdecimal() and len(digit) < 9 and int(digit) < dim
+        for digit, dim in zip(digits, dims, strict=True)
+    ):
+        raise InputError(
+            f"initial_state {text!r} must give one level for each wire of dimensions {dims}, "
+            f"wire 0 on the right, with commas between them if a level is above 9"
+        )
+    return sum(int(digit) * math.prod(dims[:wire]) for wire, digit in enumerate(digits))
+
+
+def split_product(
+    factor: np.ndarray, dims: Sequence[int], groups: Sequence[Sequence[int]]
+) -> list[np.ndarray] | None:
+    """The factor of each group of wires, if the state is a pure product of them; else None."""
+    if len(groups) == 1:
+        return [factor]
+    if factor.shape[1] > 1:
+        return None
+    parts = []
+    for group in groups:
+        rest = [wire for wire in range(len(dims)) if wire not in group]
+        matrix = factor[np.add.outer(basis_indices(group, dims), basis_indices(rest, dims)), 0]
+        vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)
+        if values[1] > 1e-14:
+            return None
+        parts.append(vectors[:, :1])
+    return parts
+
+
+def to_real(hermitian: np.ndarray) -> np.ndarray:
+    """Re + Im, which holds all of a Hermitian matrix and has the same Frobenius norm."""
+    return hermitian.real + hermitian.imag
+
+
+def from_real(real: np.ndarray) -> np.ndarray:
+    """The inverse of `to_real`."""
+    return (0.5 + 0.5j) * real + (0.5 - 0.5j) * real.swapaxes(-1, -2)
