@@ -1,0 +1,138 @@
+"""What all qudit backends share: the Qiskit interface, and running."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2, JobV1, Options
+
+from qudit_gcdd import _checks
+from qudit_gcdd.backends.coupling import coupled_pairs
+from qudit_gcdd.backends.job import FinishedJob
+from qudit_gcdd.backends.sampling import sample_experiment
+from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.noise.model import checked_noise
+from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.simulation.equation import Subject, schedule_of
+from qudit_gcdd.simulation.outcomes import outcome_probabilities
+from qudit_gcdd.transpiler import read_schedule, transpile
+from qudit_gcdd.transpiler.device import Device, QuditTarget
+from qudit_gcdd.transpiler.options import checked_options
+from qudit_gcdd.transpiler.result import is_protected
+
+MAX_SITES = 10_000
+MAX_SHOTS = 10**7
+
+
+class QuditBackend(BackendV2):
+    """A simulated device of qudits. A subclass writes `_playable`, and may extend `_options`."""
+
+    def __init__(
+        self,
+        name: str,
+        dims: Sequence[int],
+        coupling_map: Any,
+        noise: NoiseModel | None,
+        gate_time: float,
+        periods: int,
+        control: str,
+    ) -> None:
+        super().__init__(name=name, backend_version="1")
+        dims = _checks.dimensions(dims)
+        _checks.integer("the number of sites", len(dims), 1, MAX_SITES)
+        noise = checked_noise(noise, dims, "the device")
+        checked_options(None, gate_time=gate_time, periods=periods, control=control, noise=noise)
+        edges = coupled_pairs(coupling_map, len(dims))
+        self._device = Device(dims, edges, noise, gate_time, periods, control, self._playable)
+        self._target: QuditTarget | None = None
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimension of each site."""
+        return self._device.dims
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """The noise on the sites, under which `run` simulates and for which `transpile` tunes."""
+        return self._device.noise
+
+    @property
+    def target(self) -> QuditTarget:
+        """What the compiler knows of the device."""
+        if self._target is None:
+            self._target = QuditTarget.for_device(self._device)
+        return self._target
+
+    @property
+    def max_circuits(self) -> None:
+        """There is no limit on the length of a list given to `run`."""
+        return None
+
+    def get_translation_stage_plugin(self) -> str:
+        """Makes `qiskit.transpile` respect dimensions."""
+        return "gcdd"
+
+    def get_scheduling_stage_plugin(self) -> str:
+        """Makes `qiskit.transpile` protect the circuit."""
+        return "gcdd"
+
+    def run(self, run_input: Any, **options: Any) -> JobV1:
+        """Simulate from all zeros under the backend's noise, and sample the outcomes.
+
+        Args:
+            run_input: A circuit, a schedule or a pulse program, or a list of them. A circuit that
+                is not yet protected is compiled with the backend's defaults.
+            **options: `shots` (1024); `seed` (None); `memory`, whether to keep each shot (True);
+                `tol` and `limits`, as for `verify`. `set_options` changes these defaults.
+
+        Returns:
+            A finished job. Outcomes are digits, the first measured wire on the right. If nothing
+            is measured, every wire is.
+        """
+        if "seed_simulator" in options:
+            options["seed"] = options.pop("seed_simulator")
+        if unknown := sorted(options.keys() - set(self.options)):
+            raise InputError(f"run has no option {unknown[0]!r}; it has {sorted(self.options)}")
+        settings = {**self.options, **options}
+        shots = _checks.integer("shots", settings["shots"], 1, MAX_SHOTS)
+        seed = None if settings["seed"] is None else _checks.integer("seed", settings["seed"])
+        items = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
+        if not items:
+            raise InputError("run needs at least one circuit, schedule or program, got none")
+        subjects = [self._subject(item) for item in items]
+        seeds = np.random.SeedSequence(seed).spawn(len(items))
+        experiments = []
+        for number, (item, subject) in enumerate(zip(items, subjects, strict=True)):
+            played = self._playable(subject, settings)
+            groups = outcome_probabilities(played, self.noise, settings["tol"], settings["limits"])
+            random = np.random.default_rng(seeds[number])
+            experiment = sample_experiment(
+                schedule_of(subject), groups, shots, random, settings["memory"]
+            )
+            experiments.append(
+                {**experiment, "header": {"name": getattr(item, "name", f"item {number}")}}
+            )
+        return FinishedJob(self, experiments)
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options(shots=1024, seed=None, memory=True, tol=1e-6, limits=None)
+
+    def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
+        """What the device plays for `subject`, or a `DeviceLimitError` if it cannot."""
+        raise NotImplementedError
+
+    def _subject(self, item: Any) -> Subject:
+        if isinstance(item, QuantumCircuit) and is_protected(item):
+            item = read_schedule(item)
+        elif isinstance(item, QuantumCircuit | QuditCircuit):
+            item = transpile(item, self)
+        elif not isinstance(item, ProtectedSchedule | PulseProgram):
+            raise InputError(
+                f"run takes a circuit, a schedule or a pulse program, got {type(item).__name__}"
+            )
+        self._device.require_fit(schedule_of(item))
+        return item

@@ -1,0 +1,46 @@
+"""Between a Qiskit DAG and a plain list of instructions on numbered wires."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from qiskit.circuit import Clbit, Instruction, Qubit
+from qiskit.dagcircuit import DAGCircuit
+
+from qudit_gcdd.circuit.conversion import qudit_operation
+
+
+class Node(NamedTuple):
+    """One instruction of a DAG."""
+
+    operation: Instruction
+    wires: tuple[int, ...]
+    clbits: tuple[Clbit, ...] = ()
+
+    def moved(self, sites: Sequence[int]) -> "Node":
+        """The same instruction with wire w on `sites[w]`."""
+        return Node(self.operation, tuple(sites[wire] for wire in self.wires), self.clbits)
+
+
+def nodes_of(dag: DAGCircuit) -> list[Node]:
+    """The instructions, in an order in which they can run."""
+    index = {qubit: wire for wire, qubit in enumerate(dag.qubits)}
+    return [
+        Node(node.op, tuple(index[qubit] for qubit in node.qargs), tuple(node.cargs))
+        for node in dag.topological_op_nodes()
+    ]
+
+
+def qudit_nodes_of(dag: DAGCircuit, dims: Sequence[int], dt: float | None) -> list[Node]:
+    """The same, with every qubit gate turned into a qudit instruction."""
+    return [
+        Node(qudit_operation(operation, [dims[wire] for wire in wires], dt), wires, clbits)
+        for operation, wires, clbits in nodes_of(dag)
+    ]
+
+
+def filled(dag: DAGCircuit, nodes: Iterable[Node]) -> DAGCircuit:
+    """The empty `dag` with `nodes` applied to it."""
+    qubits: list[Qubit] = dag.qubits
+    for operation, wires, clbits in nodes:
+        dag.apply_operation_back(operation, tuple(qubits[w] for w in wires), clbits, check=False)
+    return dag

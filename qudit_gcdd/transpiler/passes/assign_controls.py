@@ -1,0 +1,116 @@
+"""Give each site its control."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import AnalysisPass
+
+from qudit_gcdd.control import Control
+from qudit_gcdd.control.decoupling import residual
+from qudit_gcdd.errors import warn
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.equation import acting_couplings
+from qudit_gcdd.simulation.estimate import Estimator, InfidelityEstimate
+from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.dress_gates import dressed_schedule
+from qudit_gcdd.transpiler.site_noise import site_noise
+from qudit_gcdd.transpiler.tuning import CANDIDATES, tuned_controls
+
+_TRIAL_SECONDS = 0.5
+_MAX_TRIAL_SECONDS = 30.0
+
+
+class AssignControls(AnalysisPass):
+    """Gives each site no control, the paper's, or one tuned to its noise.
+
+    Tuning offers a few controls that suit the noise. The estimate of this circuit's error then
+    chooses among them and the paper's. Warns if the user's multipliers leave known noise
+    undecoupled. Needs `AssignTimeScales`. Sets `gcdd_controls`.
+    """
+
+    def __init__(self, options: Options) -> None:
+        super().__init__()
+        self.options = options
+
+    def run(self, dag: DAGCircuit) -> None:
+        """Choose the controls."""
+        options, dims = self.options, self.property_set["gcdd_dims"]
+        kinds = list(zip(dims, self.property_set["gcdd_multipliers"], strict=True))
+        made = {
+            k: Control.off(k[0]) if options.control == "none" else Control.standard(*k)
+            for k in set(kinds)
+        }
+        controls = tuple(made[kind] for kind in kinds)
+        if (
+            options.noise is not None
+            and options.control == "tuned"
+            and self.property_set["gcdd_total_periods"]
+        ):
+            controls = self._tune(controls, options.noise)
+        if options.noise is not None and options.frequency_multipliers is not None:
+            _warn_if_undecoupled(controls, options.noise)
+        self.property_set["gcdd_controls"] = controls
+
+    def _tune(self, standard: tuple[Control, ...], noise: NoiseModel) -> tuple[Control, ...]:
+        options, periods = self.options, self.property_set["gcdd_periods"]
+        families = tuned_controls(
+            standard, site_noise(noise), options.gate_time, periods, not options.counter_term
+        )
+
+        def choice(ranks: Sequence[int]) -> tuple[Control, ...]:
+            """Each family's candidate of that rank; one past the last is the paper's control."""
+            picks = (family[r] for family, r in zip(families, ranks, strict=True) if r < CANDIDATES)
+            tuned = {site: control for pick in picks for site, control in pick.items()}
+            return tuple(tuned.get(site, control) for site, control in enumerate(standard))
+
+        length = self._trial_length(standard, noise) if families else None
+        if length is None:
+            return choice([0] * len(families))
+        uniform = [(rank,) * len(families) for rank in range(CANDIDATES + 1)]
+        errors = {ranks: self._estimate(choice(ranks), noise, length) for ranks in uniform}
+        mixed = tuple(
+            int(
+                np.argmin(
+                    [sum(errors[ranks].by_wire[site] for site in family[0]) for ranks in uniform]
+                )
+            )
+            for family in families
+        )
+        if mixed not in errors:
+            errors[mixed] = self._estimate(choice(mixed), noise, length)
+        return choice(min(errors, key=errors.__getitem__))
+
+    def _trial_length(self, controls: tuple[Control, ...], noise: NoiseModel) -> int | None:
+        """How many periods of the circuit can be estimated quickly; None if not even one gate."""
+        length, periods = self.property_set["gcdd_total_periods"], self.property_set["gcdd_periods"]
+        while True:
+            seconds = (
+                Estimator(self._opening(controls, length), acting_couplings(noise)).cost().seconds
+            )
+            if seconds <= _TRIAL_SECONDS or length <= 3 * periods:
+                return length if seconds <= _MAX_TRIAL_SECONDS else None
+            length = periods * max(3, int(length / periods * min(0.5, _TRIAL_SECONDS / seconds)))
+
+    def _opening(self, controls: tuple[Control, ...], length: int) -> ProtectedSchedule:
+        return dressed_schedule(self.options, self.property_set, controls, length)
+
+    def _estimate(
+        self, controls: tuple[Control, ...], noise: NoiseModel, length: int
+    ) -> InfidelityEstimate:
+        return Estimator(self._opening(controls, length), acting_couplings(noise)).run()
+
+
+def _warn_if_undecoupled(controls: Sequence[Control], noise: NoiseModel) -> None:
+    for coupling in noise.couplings:
+        for operator, sites in (term for term in coupling.terms if len(term[1]) > 1):
+            own = [controls[site] for site in sites]
+            left = np.linalg.norm(residual(own, operator))
+            if left > 1e-10 * np.linalg.norm(operator):
+                warn(
+                    f"frequency_multipliers {tuple(c.multiplier for c in own)} on sites "
+                    f"{list(sites)} do not decouple the noise {coupling.label!r}: "
+                    f"{left / np.linalg.norm(operator):.0%} of its operator's norm survives the "
+                    f"averaging. Leave them to the compiler to remove it."
+                )

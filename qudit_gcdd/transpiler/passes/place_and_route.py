@@ -1,0 +1,46 @@
+"""Put the circuit on the device."""
+
+from qiskit.circuit import QuantumRegister
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Layout, TransformationPass
+
+from qudit_gcdd.transpiler.dags import filled, nodes_of
+from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.routing import lay_out_and_route
+
+
+class PlaceAndRoute(TransformationPass):
+    """Gives each wire a site of its dimension, and swaps wires until every gate can run.
+
+    Needs `TranslateGates`. Afterwards the wires are the device's sites, and the permutations are
+    in Qiskit's own `layout` and `final_layout`. Without a device it does nothing.
+    """
+
+    def __init__(self, options: Options) -> None:
+        super().__init__()
+        self.options = options
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """The circuit on physical sites."""
+        options, device = self.options, self.options.device
+        if device is None:
+            return dag
+        dims = self.property_set["gcdd_dims"]
+        nodes, initial, final = lay_out_and_route(
+            nodes_of(dag), dims, device, options.initial_layout, options.seed
+        )
+        physical = DAGCircuit()
+        physical.name, physical.metadata = dag.name, dag.metadata
+        physical.global_phase = dag.global_phase
+        physical.add_qreg(QuantumRegister(len(initial), "q"))
+        physical.add_clbits(dag.clbits)
+        for register in dag.cregs.values():
+            physical.add_creg(register)
+        virtual = [*dag.qubits, *QuantumRegister(len(initial) - len(dims), "spare_site")]
+        sites = physical.qubits
+        self.property_set["layout"] = Layout(dict(zip(virtual, initial, strict=True)))
+        self.property_set["original_qubit_indices"] = {bit: k for k, bit in enumerate(virtual)}
+        self.property_set["final_layout"] = Layout(
+            {sites[a]: b for a, b in zip(initial, final, strict=True)}
+        )
+        return filled(physical, nodes)

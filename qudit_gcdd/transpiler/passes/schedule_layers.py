@@ -1,0 +1,57 @@
+"""Lay the gates out in time."""
+
+import math
+
+from qiskit.circuit import Barrier
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import AnalysisPass
+
+from qudit_gcdd.circuit.directives import Delay
+from qudit_gcdd.errors import warn
+from qudit_gcdd.schedule import ScheduledGate
+from qudit_gcdd.transpiler.options import Options
+
+
+class ScheduleLayers(AnalysisPass):
+    """Starts each gate in the first period in which its sites are free.
+
+    A delay that is no whole number of periods is rounded up, with a warning. Needs
+    `FindGenerators` and `ChoosePeriods`. Sets `gcdd_gates` and `gcdd_total_periods`.
+    """
+
+    def __init__(self, options: Options) -> None:
+        super().__init__()
+        self.options = options
+
+    def run(self, dag: DAGCircuit) -> None:
+        """Schedule the gates."""
+        periods = self.property_set["gcdd_periods"]
+        period = self.options.gate_time / periods
+        free = [0] * dag.num_qubits()
+        gates, rounded = [], []
+        for (operation, sites, _), generator in self.property_set["gcdd_generators"]:
+            start = max((free[site] for site in sites), default=0)
+            if generator is not None:
+                gates.append(ScheduledGate(operation.label, sites, generator, start))
+                length = periods
+            elif isinstance(operation, Delay):
+                exact = operation.seconds / period
+                length = round(exact)
+                if not math.isclose(exact, length, rel_tol=1e-12):
+                    length = math.ceil(exact)
+                    rounded.append((operation.seconds, length))
+            elif isinstance(operation, Barrier):
+                length = 0
+            else:
+                continue
+            for site in sites:
+                free[site] = start + length
+        if rounded:
+            seconds, length = rounded[0]
+            others = f", and so were {len(rounded) - 1} more" if len(rounded) > 1 else ""
+            warn(
+                f"a delay of {seconds:.12g} s is no whole number of control periods of {period:g} "
+                f"s, and was rounded up to {length * period:g} s{others}"
+            )
+        self.property_set["gcdd_gates"] = tuple(gates)
+        self.property_set["gcdd_total_periods"] = max(free)

@@ -1,0 +1,103 @@
+"""The preset pipeline, and `transpile`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import PassManager, StagedPassManager
+
+from qudit_gcdd import _checks
+from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.transpiler import passes
+from qudit_gcdd.transpiler.device import device_of
+from qudit_gcdd.transpiler.options import Options, checked_options
+from qudit_gcdd.transpiler.result import read_schedule
+
+
+def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassManager:
+    """The passes of `transpile`, which takes the same arguments, for you to inspect and extend.
+
+    The stages are `check`, `routing`, `optimization` and `protection`, and each has Qiskit's
+    `pre_` and `post_` hooks. Run it on `circuit.to_qiskit()`, and give the result to
+    `read_schedule` or to `backend.run`.
+    """
+    checked = checked_options(device_of(backend), **options)
+    return StagedPassManager(
+        stages=["check", "routing", "optimization", "protection"],
+        check=PassManager([passes.CheckCircuit(checked), passes.TranslateGates(checked)]),
+        routing=PassManager([passes.PlaceAndRoute(checked)]),
+        optimization=PassManager([passes.MergeGates()] if checked.optimization_level else []),
+        protection=protection_stage(checked),
+    )
+
+
+def protection_stage(options: Options) -> PassManager:
+    """From a circuit on physical sites to its schedule."""
+    steps = [passes.CheckCircuit(options, physical=True), passes.FindGenerators(options)]
+    return PassManager([*steps, passes.ChoosePeriods(options), *passes.timed_passes(options)])
+
+
+def transpile(
+    circuit: QuditCircuit | QuantumCircuit,
+    backend: Any = None,
+    *,
+    gate_time: float | None = None,
+    periods: int | None = None,
+    control: str | None = None,
+    noise: NoiseModel | None = None,
+    frequency_multipliers: Sequence[int] | str | None = None,
+    target_infidelity: float | None = None,
+    counter_term: bool = False,
+    optimization_level: int = 1,
+    initial_layout: Sequence[int] | None = None,
+    seed: int | None = None,
+) -> ProtectedSchedule:
+    """Compile a circuit into a protected schedule.
+
+    Args:
+        circuit: A `QuditCircuit`, or a Qiskit circuit.
+        backend: The device. With none, there are no limits and all wires are connected.
+        gate_time: Seconds per gate. By default the backend's, or 1e-3.
+        periods: Control periods per gate time. By default the backend's, or 64.
+        control: "standard" is the paper's, "tuned" is fitted to the noise, "none" gives no
+            protection. The default, "auto", tunes if the noise is known.
+        noise: The noise on the physical sites. By default the backend's.
+        frequency_multipliers: One integer per site, or "ladder" for the paper's. By default the
+            compiler chooses them.
+        target_infidelity: Instead of `periods`: take the fewest that reach this average gate
+            infidelity for the whole circuit.
+        counter_term: Cancel the Lamb shift of local noise in H_G. The gates are then exact only
+            in the presence of that noise.
+        optimization_level: 0 keeps the gates as written; 1 to 3 merge neighbouring gates.
+        initial_layout: The site of each wire at the start.
+        seed: For layout and routing. The result is the same every time, also with None.
+
+    >>> qc = QuditCircuit([3, 3])
+    >>> qc.h(0)
+    >>> qc.csum(0, 1)
+    >>> print(transpile(qc, optimization_level=0))
+    ProtectedSchedule: dims (3, 3), 2 gates, 2 ms
+      layer  start  periods  gates
+      0      0 s    64       H on [0]
+      1      1 ms   64       CSUM on [0, 1]
+    Gate time 1 ms = 64 periods; standard control with multipliers 1, 9; peak drive 3.643 MHz.
+    """
+    if isinstance(circuit, QuantumCircuit):
+        circuit = QuditCircuit.from_qiskit(circuit)
+    _checks.instance("circuit", circuit, QuditCircuit)
+    manager = protection_pass_manager(
+        backend,
+        gate_time=gate_time,
+        periods=periods,
+        control=control,
+        noise=noise,
+        frequency_multipliers=frequency_multipliers,
+        target_infidelity=target_infidelity,
+        counter_term=counter_term,
+        optimization_level=optimization_level,
+        initial_layout=initial_layout,
+        seed=seed,
+    )
+    return read_schedule(manager.run(circuit.to_qiskit()))
