@@ -1,0 +1,231 @@
+"""The Rb-87 device."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.providers import Options
+
+from qudit_gcdd import _checks
+from qudit_gcdd.backends.base import MAX_SITES, QuditBackend
+from qudit_gcdd.backends.rb87.levels import GROUND_SPLITTING_HZ, rubidium
+from qudit_gcdd.backends.rb87.limits import DriveLimits, Peak
+from qudit_gcdd.backends.rb87.rate import checked_rate, default_rate
+from qudit_gcdd.backends.rb87.synthesis import Synthesis, channel_name
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.schedule.atom import ATOMS, DRIVES
+from qudit_gcdd.schedule.channels import red_detuning
+from qudit_gcdd.schedule.program import require_off_resonance, require_qutrits
+from qudit_gcdd.simulation.equation import Subject
+
+
+class _Defaults(NamedTuple):
+    detunings_hz: tuple[float, ...]
+    limits: DriveLimits
+    gate_time: float
+    periods: dict[str, int]
+
+
+_DEFAULTS = {
+    # Scattering grows with the periods, whatever the gate time, so the real atom gets one.
+    "laser": _Defaults(
+        (-1e9, -2e9, -3e9), DriveLimits(500e6, 1e9, 5e9, 0.2), 1e-3, {"ideal": 64, "real": 1}
+    ),
+    "microwave": _Defaults(
+        (-3e6, -4e6, -6e6), DriveLimits(200e3, 10e6, 500e6, 0.05), 0.5, {"ideal": 16, "real": 16}
+    ),
+}
+
+
+class Rb87Backend(QuditBackend):
+    """Qutrits in F = 1 of Rb-87, each driven by three colours in three polarisations.
+
+    Arguments left at None get the defaults of the drive, which docs/atom.md lists.
+
+    Args:
+        num_atoms: The number of atoms.
+        coupling_map: "line", "grid", "full", a list of pairs or a `CouplingMap`. The interaction
+            between coupled atoms is idealised.
+        noise: The noise on the atoms.
+        atom: "ideal" is the paper's, with one excited level that never decays. "real" has
+            F' = 0, 1, 2 and spontaneous emission; under microwaves, the counter-rotating terms.
+        drive: "laser", through the D2 line, or "microwave", through F = 2.
+        detunings_hz: Three different negative detunings, from F' = 0 or from F = 2.
+        max_amplitude_hz: The largest |Omega| / 2 pi of a channel. `math.inf` lifts a limit.
+        max_sample_rate_hz: The most samples per second.
+        max_detuning_hz: The largest size of a detuning.
+        max_amplitude_over_detuning: The largest |Omega / Delta| of a channel. It also bounds the
+            two-photon coupling of two colours over their difference.
+        gate_time, periods, control: The defaults when compiling for this device.
+
+    `run` plays the pulses on this backend's atom, also those of a program made for the other. It
+    has the further options `sample_rate_hz`, as for `to_pulses`, and `control_errors`.
+
+    >>> from qudit_gcdd import QuditCircuit, transpile
+    >>> qc = QuditCircuit([3])
+    >>> qc.x(0)
+    >>> backend = Rb87Backend()
+    >>> program = backend.to_pulses(transpile(qc, backend, periods=8))
+    >>> len(program.channels), program.channels[0].name
+    (9, 'atom0_colour0_minus')
+    >>> backend.run(program, shots=10).result().get_counts()
+    {'1': 10}
+    """
+
+    def __init__(
+        self,
+        num_atoms: int = 1,
+        coupling_map: Any = "line",
+        noise: NoiseModel | None = None,
+        atom: str = "ideal",
+        drive: str = "laser",
+        *,
+        detunings_hz: Sequence[float] | None = None,
+        max_amplitude_hz: float | None = None,
+        max_sample_rate_hz: float | None = None,
+        max_detuning_hz: float | None = None,
+        max_amplitude_over_detuning: float | None = None,
+        gate_time: float | None = None,
+        periods: int | None = None,
+        control: str = "auto",
+    ) -> None:
+        self._atom = _checks.choice("atom", atom, ATOMS)
+        self._model = rubidium(_checks.choice("drive", drive, DRIVES))
+        defaults = _DEFAULTS[drive]
+        limits = {
+            "max_amplitude_hz": max_amplitude_hz,
+            "max_sample_rate_hz": max_sample_rate_hz,
+            "max_detuning_hz": max_detuning_hz,
+            "max_amplitude_over_detuning": max_amplitude_over_detuning,
+        }
+        self._limits = replace(
+            defaults.limits, **{name: x for name, x in limits.items() if x is not None}
+        )
+        self._detunings_hz = self._checked_detunings(
+            defaults.detunings_hz if detunings_hz is None else detunings_hz
+        )
+        super().__init__(
+            f"rb87_{atom}_{drive}",
+            (3,) * _checks.integer("num_atoms", num_atoms, 1, MAX_SITES),
+            coupling_map,
+            noise,
+            defaults.gate_time if gate_time is None else gate_time,
+            defaults.periods[atom] if periods is None else periods,
+            control,
+        )
+
+    @property
+    def atom(self) -> str:
+        """The model of the atom: "ideal" or "real"."""
+        return self._atom
+
+    @property
+    def drive(self) -> str:
+        """The kind of drive: "laser" or "microwave"."""
+        return self._model.drive
+
+    @property
+    def detunings_hz(self) -> tuple[float, ...]:
+        """The detuning of each colour."""
+        return self._detunings_hz
+
+    def to_pulses(
+        self, schedule: ProtectedSchedule, sample_rate_hz: float | None = None
+    ) -> PulseProgram:
+        """The nine channels of each atom, and the idealised terms between atoms.
+
+        Args:
+            schedule: A schedule compiled for this backend.
+            sample_rate_hz: It must divide every layer into whole samples. At the default rate the
+                error under noise is within 5% of the continuous schedule's.
+
+        Raises:
+            DeviceLimitError: If the samples pass a limit of the device.
+            SizeLimitError: If they would take more than 1 GiB.
+        """
+        synthesis = self._synthesis(schedule, sample_rate_hz)
+        synthesis.require_room()
+        self._check_limits(synthesis)
+        return synthesis.program()
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options(**super()._default_options(), sample_rate_hz=None, control_errors=None)
+
+    def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
+        if isinstance(subject, PulseProgram):
+            program = self._adopted(subject, settings["sample_rate_hz"] if settings else None)
+        elif settings is None:  # The compiler only asks whether the limits hold.
+            self._check_limits(self._synthesis(subject, None))
+            return subject
+        else:
+            program = self.to_pulses(subject, settings["sample_rate_hz"])
+        return program
+
+    def _synthesis(self, schedule: ProtectedSchedule, sample_rate_hz: float | None) -> Synthesis:
+        if not isinstance(schedule, ProtectedSchedule):
+            raise InputError(
+                f"schedule must be a ProtectedSchedule, got {type(schedule).__name__}; compile a "
+                f"circuit with transpile(circuit, backend) first"
+            )
+        require_qutrits(schedule)
+        self._device.require_fit(schedule)
+        rate = (
+            default_rate(schedule)
+            if sample_rate_hz is None
+            else checked_rate(schedule, sample_rate_hz)
+        )
+        return Synthesis(schedule, rate, self._model, self._atom, self._detunings_hz)
+
+    def _check_limits(self, synthesis: Synthesis) -> None:
+        peaks = (
+            Peak(channel_name(atom, s, q - 1), atom, self._detunings_hz[s], value / (2 * np.pi))
+            for (atom, s, q), value in np.ndenumerate(synthesis.peaks())
+        )
+        self._limits.check(peaks, 1 / synthesis.dt, synthesis.schedule.gate_time)
+
+    def _adopted(self, program: PulseProgram, sample_rate_hz: float | None) -> PulseProgram:
+        """A finished program, checked against this device and moved to its atom."""
+        if program.drive != self.drive:
+            raise InputError(
+                f"the program has drive={program.drive!r}, but this backend has "
+                f"drive={self.drive!r}; make new pulses with to_pulses(program.schedule)"
+            )
+        if sample_rate_hz is not None and not np.isclose(
+            _checks.positive("sample_rate_hz", sample_rate_hz) * program.dt, 1, rtol=1e-12, atol=0
+        ):
+            raise InputError(
+                f"sample_rate_hz = {sample_rate_hz:g}, but the program is already sampled at "
+                f"{1 / program.dt:g} Hz; run its .schedule to sample it anew"
+            )
+        peaks = (
+            Peak(c.name, c.atom, c.detuning_hz, np.abs(c.samples).max(initial=0) / (2 * np.pi))
+            for c in program.channels
+        )
+        self._limits.check(peaks, 1 / program.dt, program.schedule.gate_time)
+        return program.on_atom(self._atom)
+
+    def _checked_detunings(self, value: Any) -> tuple[float, ...]:
+        items = _checks.sequence("detunings_hz", value, "three negative frequencies")
+        detunings = tuple(red_detuning(f"detunings_hz[{k}]", x) for k, x in enumerate(items))
+        if len(detunings) != 3:
+            raise InputError(f"detunings_hz must hold three detunings, got {len(detunings)}")
+        if len(set(detunings)) < 3:
+            raise InputError(
+                f"detunings_hz = {detunings} has a repeated detuning; the three colours must differ"
+            )
+        for k, detuning in enumerate(detunings):
+            self._limits.check_detuning(f"detunings_hz[{k}]", detuning)
+            if self._atom == "real":
+                require_off_resonance(self._model, f"detunings_hz[{k}]", detuning)
+        beats = np.abs(np.subtract.outer(detunings, detunings))
+        if self._atom == "real" and (np.abs(beats / GROUND_SPLITTING_HZ - 1) < 0.05).any():
+            raise InputError(
+                f"two of detunings_hz = {detunings} differ by nearly the ground splitting, "
+                f"{GROUND_SPLITTING_HZ:.4g} Hz, and would drive the atom to F = 2; keep their "
+                f"difference at least 5% away from it"
+            )
+        return detunings

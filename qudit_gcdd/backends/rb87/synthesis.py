@@ -1,0 +1,181 @@
+"""From a schedule to held samples.
+
+Each sample is (i/dt) log[U(t + dt) U(t)^+] of the schedule's own propagator, so the evolution is
+exact at every sample boundary. That step is U_c(t + dt) exp(-i H_G dt) U_c(t)^+, which repeats with
+the control, so only one cycle of each different gate is computed.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_gcdd.backends.rb87.amplitudes import paper_amplitudes, solved_amplitudes
+from qudit_gcdd.control import Control
+from qudit_gcdd.control.generators import exponential
+from qudit_gcdd.control.tensor import dagger, embed, kron, partial_trace, traceless
+from qudit_gcdd.errors import SizeLimitError
+from qudit_gcdd.schedule import AtomModel, Channel, Interaction, ProtectedSchedule, PulseProgram
+from qudit_gcdd.schedule.atom import POLARIZATIONS, DrivenAtom, as_atom
+from qudit_gcdd.schedule.steps import chunks, logarithm
+
+MAX_PROGRAM_BYTES = 2**30
+"""The most memory that the samples of one program may take."""
+
+_POLARIZATION_NAMES = ("minus", "pi", "plus")
+
+
+class _Stretch(NamedTuple):
+    """A gate, or one atom between gates. The generator is H_G times the gate time."""
+
+    sites: tuple[int, ...]
+    generator: np.ndarray
+    samples: range
+
+
+class _Cycle(NamedTuple):
+    """The samples of a stretch until they repeat: Omega on each atom, and the term between them."""
+
+    amplitudes: list[np.ndarray]
+    interaction: np.ndarray
+
+
+def channel_name(atom: int, colour: int, polarization: int) -> str:
+    """The name of a channel; colours count from 0 in the order of `detunings_hz`."""
+    return f"atom{atom}_colour{colour}_{_POLARIZATION_NAMES[polarization + 1]}"
+
+
+class Synthesis:
+    """The samples for one schedule, at `per_period` samples per control period."""
+
+    def __init__(
+        self,
+        schedule: ProtectedSchedule,
+        per_period: Fraction,
+        model: AtomModel,
+        atom: str,
+        detunings_hz: tuple[float, ...],
+    ) -> None:
+        self.schedule, self.per_period, self.dt = schedule, per_period, schedule.period / per_period
+        self.model, self.atom, self.detunings_hz = model, atom, detunings_hz
+        self._driven = DrivenAtom(as_atom(model, atom), detunings_hz)
+        self._count = int(schedule.total_periods * per_period)
+        mirrored = any(control.mirrored for control in schedule.controls)
+        self._repeat = (per_period * (2 if mirrored else 1)).numerator
+        self._cycles: dict[object, _Cycle] = {}
+        self._bytes = 0
+
+    def peaks(self) -> np.ndarray:
+        """The largest |Omega| of each channel, as (atom, colour, polarisation), from the cycles."""
+        peaks = np.zeros((len(self.schedule.dims), 3, 3))
+        for stretch in self._stretches():
+            for site, own in zip(stretch.sites, self._cycle(stretch).amplitudes, strict=True):
+                np.maximum(peaks[site], np.abs(own).max(axis=0), out=peaks[site])
+        return peaks
+
+    def require_room(self) -> None:
+        """Refuse a program that would take too much memory."""
+        gates = (gate for gate in self.schedule.gates if len(gate.sites) > 1)
+        joint = sum(9 ** len(gate.sites) for gate in gates) * self.schedule.periods
+        _require_room(16 * int(9 * len(self.schedule.dims) * self._count + joint * self.per_period))
+
+    def program(self) -> PulseProgram:
+        """Every sample of every channel."""
+        parts: list[list[tuple[range, np.ndarray]]] = [[] for _ in self.schedule.dims]
+        interactions = []
+        for stretch in self._stretches():
+            cycle, samples = self._cycle(stretch), stretch.samples
+            for site, own in zip(stretch.sites, cycle.amplitudes, strict=True):
+                parts[site].append((samples, own))
+            if cycle.interaction.any():
+                terms = _repeated(cycle.interaction, len(samples))
+                interactions.append(Interaction(stretch.sites, samples.start, terms))
+        channels = []
+        for site, own_parts in enumerate(parts):
+            amplitudes = np.empty((self._count, 3, 3), dtype=complex)
+            for samples, own in own_parts:
+                amplitudes[samples.start : samples.stop] = _repeated(own, len(samples))
+            channels += [
+                Channel(channel_name(site, s, q), site, detuning, q, amplitudes[:, s, q + 1])
+                for s, detuning in enumerate(self.detunings_hz)
+                for q in POLARIZATIONS
+            ]
+        return PulseProgram(
+            schedule=self.schedule,
+            dt=self.dt,
+            channels=tuple(channels),
+            interactions=tuple(interactions),
+            model=self.model,
+            atom=self.atom,
+            solved_for=self.atom,
+        )
+
+    def _stretches(self) -> Iterator[_Stretch]:
+        idle, free = np.zeros((3, 3), dtype=complex), [0] * len(self.schedule.dims)
+        for gate in self.schedule.gates:
+            start = int(gate.start * self.per_period)
+            stop = int((gate.start + self.schedule.periods) * self.per_period)
+            for site in gate.sites:
+                if free[site] < start:
+                    yield _Stretch((site,), idle, range(free[site], start))
+                free[site] = stop
+            yield _Stretch(gate.sites, gate.generator, range(start, stop))
+        for site, start in enumerate(free):
+            if start < self._count:
+                yield _Stretch((site,), idle, range(start, self._count))
+
+    def _cycle(self, stretch: _Stretch) -> _Cycle:
+        schedule, dims = self.schedule, (3,) * len(stretch.sites)
+        controls = tuple(schedule.controls[site] for site in stretch.sites)
+        bare = stretch.generator / schedule.gate_time
+        for wire, site in enumerate(stretch.sites if schedule.counter_terms else ()):
+            bare = bare + embed(schedule.counter_terms[site], [wire], dims)
+        first = stretch.samples.start % self._repeat
+        samples = range(first, first + min(len(stretch.samples), self._repeat))
+        key = (controls, bare.tobytes(), samples)
+        if key not in self._cycles:
+            self._bytes += 16 * len(samples) * (bare.size + 9 * len(dims))
+            _require_room(self._bytes)
+            self._cycles[key] = self._solve(controls, traceless(bare), samples)
+        return self._cycles[key]
+
+    def _solve(self, controls: tuple[Control, ...], bare: np.ndarray, samples: range) -> _Cycle:
+        dims, step = (3,) * len(controls), exponential(bare, self.dt)
+        rest = np.empty((len(samples), *bare.shape), dtype=complex)
+        for part in chunks(range(len(samples)), max(1, 2**20 // bare.size)):
+            times = (samples.start + np.arange(part.start, part.stop + 1)) / float(self.per_period)
+            frames = kron([control.unitary(times) for control in controls])
+            rest[part.start : part.stop] = logarithm(frames[1:] @ step @ dagger(frames[:-1]))
+        rest = traceless(rest) / self.dt
+        amplitudes = []
+        for wire, control in enumerate(controls):
+            local, own = (partial_trace(h, [wire], dims) * 3 / len(bare) for h in (rest, bare))
+            rest = rest - embed(local, [wire], dims)
+            bare = bare - embed(own, [wire], dims)
+            amplitudes.append(self._amplitudes(local, control, own))
+        # A gate that is a product of one-atom gates leaves only rounding.
+        joint = np.abs(bare).max() * self.schedule.gate_time > 1e-13
+        return _Cycle(amplitudes, rest if joint and len(dims) > 1 else np.zeros(0))
+
+    def _amplitudes(self, local: np.ndarray, control: Control, bare: np.ndarray) -> np.ndarray:
+        if (self.atom, self.model.drive) != ("ideal", "laser"):
+            parts = (local[part.start : part.stop] for part in chunks(range(len(local))))
+            return np.concatenate([solved_amplitudes(self._driven, part) for part in parts])
+        # The paper's offset: the sum of the highest energies of H_L, H_F and H_G.
+        top = sum(max(levels) - np.mean(levels) for levels in (control.outer, control.inner))
+        offset = 2 * np.pi * control.multiplier * top / self.schedule.period
+        return paper_amplitudes(self._driven, local, float(offset + np.linalg.eigvalsh(bare)[-1]))
+
+
+def _repeated(cycle: np.ndarray, count: int) -> np.ndarray:
+    return cycle[np.arange(count) % len(cycle)]
+
+
+def _require_room(size: int) -> None:
+    if size > MAX_PROGRAM_BYTES:
+        raise SizeLimitError(
+            f"the pulse program is too large: its samples need {size / 1e9:.3g} GB, and the limit "
+            f"is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Use fewer periods, lower frequency multipliers "
+            f"or a lower sample_rate_hz, or make the pulses for a part of the circuit"
+        )
