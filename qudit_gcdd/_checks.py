@@ -121,7 +121,7 @@ def dense_dimension(what: str, dims: Iterable[int], copies: int = 1) -> int:
 
 def frozen(array: Any, dtype: type = complex) -> np.ndarray:
     """A read-only copy."""
-    copy = np.array(array, dtype=dtype, order="C")
+    copy: np.ndarray = np.array(array, dtype=dtype, order="C")
     copy.flags.writeable = False
     return copy
 

@@ -1,38 +1,26 @@
 """Stepping one density matrix of a large register.
 
-A coupling operator stays within the gates that touch it during a layer, and so does the memory
-of that layer. Only the memory of earlier layers is a dense matrix.
-
-The wires are renumbered so that each cluster is one axis, and the state is kept transposed. Every
-local operator then acts on rows, and no large matrix is ever conjugated.
+During a layer, a coupling operator stays within the gates that touch it, and so does nearly all of
+its memory. That part is a small superoperator on a cluster, and is cheap to iterate. What earlier
+gates have spread beyond the cluster is dense but weak, so it is applied once or twice per chunk.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from qudit_gcdd.control.tensor import dagger, reorder
+from qudit_gcdd.control.tensor import reorder
 from qudit_gcdd.simulation.equation import Equation, connected_groups
-from qudit_gcdd.simulation.native.coefficients import Chunks, Cluster, Memory
-from qudit_gcdd.simulation.native.dyson import dyson_sum
+from qudit_gcdd.simulation.native.coefficients import Chunks, Cluster, Memory, Piece
+from qudit_gcdd.simulation.native.dyson import Change, dyson_sum, size_of
+from qudit_gcdd.simulation.native.products import DenseGenerator, cluster_blocks
+from qudit_gcdd.simulation.native.superoperators import ProductBasis, superoperators
 from qudit_gcdd.simulation.quadrature import memory_rule
 from qudit_gcdd.simulation.segments import Segment
 
 _WHOLE_UP_TO = 16
-_SINGLE_PRECISION_FROM = 64
-_SLAB_ENTRIES = 2**15
-
-
-@dataclass
-class _Group:
-    """The pieces of one cluster, whose wires are the middle axis of (above, cluster, below)."""
-
-    above: int
-    lefts: list[np.ndarray]
-    right: np.ndarray
-    inners: list[np.ndarray]
+_SPLIT_FROM = 48
+_SINGLE_ROUNDING = 3e-7
 
 
 class DensityStepper:
@@ -48,13 +36,23 @@ class DensityStepper:
         sizes = [cluster.size for cluster in self._clusters]
         self._above = [math.prod(sizes[k + 1 :]) for k in range(len(sizes))]
         self._order = [wire for group in groups for wire in group]
-        self.initial_memory = {n: m for c in self._clusters for n, m in c.empty_memory().items()}
-        if len(groups) == 1 and past:
-            self.initial_memory, past = past, {}
-        self._past = past
-        for number in past:
-            past[number] = reorder(past[number], segment.dims, self._order)
-        self._single = equation.size >= _SINGLE_PRECISION_FROM
+        self._basis = ProductBasis(sizes)
+        self._small = [self._size >= _SPLIT_FROM and 4 * n**4 < self._size**3 for n in sizes]
+        self._dtype = np.dtype(np.complex64 if all(self._small) else complex)
+        self._buffers: dict[object, np.ndarray] = {}
+
+        self._past, self.initial_memory = past, {}
+        for cluster, above in zip(self._clusters, self._above, strict=True):
+            self.initial_memory |= cluster.empty_memory()
+            for number in past.keys() & cluster.operators.keys():
+                past[number] = np.ascontiguousarray(
+                    reorder(past[number], segment.dims, self._order)
+                )
+                blocks = cluster_blocks(past[number], cluster.size, above)
+                self.initial_memory[number] = blocks.mean(axis=(1, 2))
+                blocks -= self.initial_memory[number][:, None, None]
+        if len(groups) == 1:
+            past.clear()
 
     def batch(self, nodes: int) -> int:
         """How many chunks to take in one call."""
@@ -65,120 +63,115 @@ class DensityStepper:
     ) -> tuple[np.ndarray, Memory]:
         """The state after the chunk, and the memory."""
         state = np.ascontiguousarray(reorder(states[0], self._segment.dims, self._order).T)
-        groups, drift, after = self._assemble(chunks, memory)
-        norm = float(np.linalg.norm(state))
-        rate = _generator(groups, drift, np.broadcast_to(state, drift.shape))
-        # The later terms of the series are small. Where their rounding in single precision is
-        # well below the error allowed, that halves their cost.
-        first = chunks.length * float(np.linalg.norm(rate[len(rate) // 2]))
-        dtype = np.complex64 if self._single and 1e-7 * first**2 / norm < error else complex
-        drift = drift.astype(dtype, copy=False)
-        for group in groups:
-            group.right = group.right.astype(dtype, copy=False)
-            for stacks in (group.lefts, group.inners):
-                for k, stack in enumerate(stacks):
-                    stacks[k] = stack.astype(dtype, copy=False)
-
-        def generator(values: np.ndarray) -> np.ndarray:
-            return _generator(groups, drift, values[0].astype(dtype, copy=False))[None]
-
-        state = state + dyson_sum(rate[None], generator, chunks, norm, error)[0]
-        return self._restore(state.T)[None, None], after
+        local, dense, after = self._assemble(chunks, memory)
+        if local:
+            change = self._split_change(state, local, dense, chunks, error)
+            if change is None:
+                self._dtype, self._buffers = np.dtype(complex), {}
+                return self.advance(chunks, states, memory, error)
+        else:
+            norm = float(np.linalg.norm(state))
+            rate = dense(np.broadcast_to(state, dense.drift.shape))[None]
+            change = dyson_sum(rate, lambda y: dense(y[0])[None], chunks, norm, error).end[0]
+        return self._restore((state + change).T)[None, None], after
 
     def finish(self, memory: Memory) -> Memory:
         """The memory of all layers so far, in the laboratory frame at the end of this one."""
-        result = {}
+        result, self._buffers = {}, {}
         for cluster, above in zip(self._clusters, self._above, strict=True):
             for number in cluster.operators:
                 rates = self._modes[number].rates
                 total = self._past.pop(number, None)
                 if total is None:
                     total = np.zeros((len(rates), self._size, self._size), complex)
-                total = total * np.exp(-rates * self._segment.duration)[:, None, None]
-                _add_local(total, memory[number], above)
+                total *= np.exp(-rates * self._segment.duration)[:, None, None]
+                cluster_blocks(total, cluster.size, above)[...] += memory[number][:, None, None]
                 result[number] = self._segment.finish(self._restore(total))
         return result
 
-    def _assemble(self, chunks: Chunks, memory: Memory) -> tuple[list[_Group], np.ndarray, Memory]:
-        """The dense L of each piece, and the sum of A L, on every node."""
-        shape = (len(chunks.rule.nodes), self._size, self._size)
-        groups, after, drift = [], {}, np.zeros(shape, complex)
-        for cluster, above in zip(self._clusters, self._above, strict=True):
-            pieces, loss, own = cluster.evaluate(chunks, memory)
-            after.update(own)
-            if loss is not None:
-                _add_local(drift, loss / 2, above)
-            if not pieces:
-                continue
-            inners = [self._dense(p.inner, p.number, above, chunks) for p in pieces]
-            lefts = [piece.left for piece in pieces]
-            rights = [dagger(piece.right) for piece in pieces]
-            stacked = np.concatenate(lefts, axis=2)
-            for slab in _slabs(*shape[:2]):
-                thin = [
-                    _on_rows(r[slab], m[slab], above) for r, m in zip(rights, inners, strict=True)
-                ]
-                full = stacked[slab, None] @ np.concatenate(thin, axis=2)
-                drift[slab] += full.reshape(-1, *shape[1:])
-            lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left in lefts]
-            right = np.ascontiguousarray(np.concatenate(rights, axis=1).swapaxes(1, 2))
-            groups.append(_Group(above, lefts, right, inners))
-        return groups, drift, after
+    def _split_change(
+        self,
+        state: np.ndarray,
+        local: dict[int, np.ndarray],
+        dense: DenseGenerator,
+        chunks: Chunks,
+        error: float,
+    ) -> np.ndarray | None:
+        """The change in the state; None if single precision would be too coarse for `dense`."""
+        basis, nodes = self._basis, len(chunks.rule.nodes)
 
-    def _dense(
-        self, local: np.ndarray, number: int | None, above: int, chunks: Chunks
-    ) -> np.ndarray:
-        """L on the whole register: what this layer gives, plus the memory of earlier ones."""
-        shape = (len(local), self._size, self._size)
-        if local.shape == shape:
-            return local
-        if number is not None and number in self._past:
-            modes, past = self._modes[number], self._past[number]
+        def near(rows: np.ndarray) -> np.ndarray:
+            return basis.apply(local, rows[0])[None]
+
+        def far(rows: np.ndarray) -> np.ndarray:
+            return basis.coefficients(dense(basis.matrices(rows[0], self._dtype)))[None]
+
+        start, norm = basis.coefficients(state[None]), float(np.linalg.norm(state))
+        rate = near(np.broadcast_to(start, (1, nodes, start.size)))
+        strength = chunks.length * size_of(rate, chunks) / norm
+        change = dyson_sum(rate, near, chunks, norm, error / 2)
+
+        def response(rate: np.ndarray) -> Change:
+            source = chunks.length * size_of(rate, chunks) / max(strength, 0.1)
+            return dyson_sum(rate, near, chunks, source + 1e-300, error / 2)
+
+        end = change.end
+        if dense:
+            rate = far(change.nodes + start)
+            rounding = _SINGLE_ROUNDING * chunks.length * size_of(rate, chunks)
+            if self._dtype == np.complex64 and rounding > error:
+                return None
+            end = end + dyson_sum(rate, far, chunks, norm, error, response).end
+        return basis.matrices(end, np.dtype(complex))[0]
+
+    def _assemble(
+        self, chunks: Chunks, memory: Memory
+    ) -> tuple[dict[int, np.ndarray], DenseGenerator, Memory]:
+        """The superoperators of the small clusters, the dense rest, and the memory afterwards."""
+        local, after = {}, {}
+        dense = DenseGenerator(self._buffer("drift", chunks, self._dtype))
+        dense.drift[...] = 0
+        for index, (cluster, above) in enumerate(zip(self._clusters, self._above, strict=True)):
+            pieces, loss, own = cluster.evaluate(chunks, memory)
+            after |= own
+            if pieces and self._small[index]:
+                local[index] = superoperators(pieces, loss)
+                pieces = [piece for piece in pieces if piece.number in self._past]
+            elif loss is not None:
+                cluster_blocks(dense.drift, cluster.size, above)[...] += loss[:, None, None] / 2
+            if pieces:
+                dense.add([self._widened(p, index, k, chunks) for k, p in enumerate(pieces)], above)
+        return local, dense, after
+
+    def _widened(self, piece: Piece, index: int, position: int, chunks: Chunks) -> Piece:
+        """The piece with L on the whole register, less what a superoperator has taken."""
+        cluster = self._clusters[index]
+        if cluster.size == self._size:
+            return piece
+        total = self._buffer((index, position), chunks, self._dtype)
+        if piece.number is not None and piece.number in self._past:
+            modes, past = self._modes[piece.number], self._past[piece.number]
             recall = memory_rule(chunks.rule, modes, chunks.length).recall
             recall = recall * np.exp(-modes.rates * chunks.start)
-            total = (recall @ past.reshape(len(past), -1)).reshape(shape)
+            # The exponentials partly cancel, so they are summed in double precision.
+            exact = total if total.dtype == complex else self._buffer("sum", chunks, past.dtype)
+            np.matmul(recall, past.reshape(len(past), -1), out=exact.reshape(len(exact), -1))
+            total[...] = exact
         else:
-            total = np.zeros(shape, complex)
-        _add_local(total, local, above)
-        return total
+            total[...] = 0
+        if not self._small[index]:
+            cluster_blocks(total, cluster.size, self._above[index])[...] += piece.inner[
+                :, None, None
+            ]
+        return piece._replace(inner=total)
+
+    def _buffer(self, name: object, chunks: Chunks, dtype: np.dtype) -> np.ndarray:
+        """A stack for the nodes that is reused, as fresh memory is slow to touch."""
+        nodes = len(chunks.rule.nodes)
+        if len(self._buffers.get(name, ())) < nodes:
+            self._buffers[name] = np.empty((nodes, self._size, self._size), dtype)
+        return self._buffers[name][:nodes]
 
     def _restore(self, operators: np.ndarray) -> np.ndarray:
         dims = [self._segment.dims[wire] for wire in self._order]
         return reorder(operators, dims, np.argsort(self._order).tolist())
-
-
-def _generator(groups: list[_Group], drift: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """The transpose of L rho A - A L rho + h.c. on every node, from the transposed states."""
-    result = np.empty(states.shape, states.dtype)
-    size = states.shape[-1]
-    for slab in _slabs(len(states), size):
-        state = states[slab]
-        half = state @ drift[slab].swapaxes(1, 2)
-        for group in groups:
-            thin = []
-            for left, inner in zip(group.lefts, group.inners, strict=True):
-                rows = _on_rows(left[slab], state, group.above)
-                product = rows.reshape(len(state), -1, size) @ inner[slab].swapaxes(1, 2)
-                thin.append(product.reshape(rows.shape))
-            half -= (group.right[slab, None] @ np.concatenate(thin, axis=2)).reshape(half.shape)
-        np.negative(half + dagger(half), out=result[slab])
-    return result
-
-
-def _slabs(nodes: int, size: int) -> Iterator[slice]:
-    """Groups of nodes whose matrices fit in the processor's cache."""
-    step = max(1, _SLAB_ENTRIES // size**2)
-    return (slice(k, k + step) for k in range(0, nodes, step))
-
-
-def _on_rows(local: np.ndarray, dense: np.ndarray, above: int) -> np.ndarray:
-    """local (node, r, n) times the cluster's axis of the rows of dense: (node, above, r, rest)."""
-    return local[:, None] @ dense.reshape(len(dense), above, local.shape[-1], -1)
-
-
-def _add_local(dense: np.ndarray, local: np.ndarray, above: int) -> None:
-    """Add a cluster's operator, times the identity elsewhere, to a contiguous stack."""
-    size = local.shape[-1]
-    axes = (above, size, dense.shape[-1] // (above * size))
-    diagonal = np.einsum("taibajb->tabij", dense.reshape(len(dense), *axes, *axes))
-    diagonal += local[:, None, None]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,40 +15,67 @@ class ChunkTooLong(Exception):
     """The noise changes the state too much within one chunk."""
 
 
+class Change(NamedTuple):
+    """The change in y since the start of each chunk: on its nodes, and at its end."""
+
+    nodes: np.ndarray
+    end: np.ndarray
+
+
+Generator = Callable[[np.ndarray], np.ndarray]
+Response = Callable[[np.ndarray], Change]
+
+
+def integral(rate: np.ndarray, chunks: Chunks) -> Change:
+    """The change that a rate, with shape (chunk, node, ...), makes by itself."""
+    matrix = chunks.length * np.vstack([chunks.rule.running, chunks.rule.weights])
+    total = (matrix @ _real_rows(rate)).view(rate.dtype)
+    total = total.reshape(len(rate), -1, *rate.shape[2:])
+    return Change(total[:, :-1], total[:, -1])
+
+
 def dyson_sum(
     rate: np.ndarray,
-    generator: Callable[[np.ndarray], np.ndarray],
+    generator: Generator,
     chunks: Chunks,
     norm: float,
     error: float,
-) -> np.ndarray:
+    response: Response | None = None,
+) -> Change:
     """The change in y over each chunk, for dy/dt = generator(y).
 
     Args:
-        rate: generator(y) for the y at the start of each chunk, with shape (chunk, node, ...).
+        rate: The first term's rate, with shape (chunk, node, ...).
         generator: Takes and returns values on all nodes.
         chunks: The nodes.
-        norm: The Frobenius norm of y.
+        norm: The Frobenius norm of what `generator` was applied to, to give `rate`.
         error: The Frobenius norm below which the next term is left out.
+        response: The change that a rate makes, if another generator acts as well.
     """
-    rule = chunks.rule
-    change = np.zeros_like(rate[:, 0])
+    total = None
     for _ in range(_MAX_TERMS):
-        flat = rate.reshape(*rate.shape[:2], -1).view(rate.real.dtype)
-        integrals = (chunks.length * np.vstack([rule.running, rule.weights])).astype(flat.dtype)
-        gain = chunks.length * _size(flat, rule.weights) / norm
+        gain = chunks.length * size_of(rate, chunks) / norm
         if not gain <= 8:
             break
-        flat = integrals @ flat
-        change += flat[:, -1].view(rate.dtype).reshape(change.shape)
-        norm = _size(flat[:, :-1], rule.weights)
+        term = response(rate) if response else integral(rate, chunks)
+        if total is None:
+            total = term
+        else:
+            np.add(total.nodes, term.nodes, out=total.nodes)
+            np.add(total.end, term.end, out=total.end)
+        norm = size_of(term.nodes, chunks)
         if gain * norm <= error:
-            return change
-        rate = generator(flat[:, :-1].view(rate.dtype).reshape(rate.shape))
+            return total
+        rate = generator(term.nodes)
     raise ChunkTooLong
 
 
-def _size(values: np.ndarray, weights: np.ndarray) -> float:
+def size_of(values: np.ndarray, chunks: Chunks) -> float:
     """The largest, over chunks, of the root mean square over time of the Frobenius norm."""
-    squares = (values[..., None, :] @ values[..., None])[..., 0, 0]
-    return math.sqrt((squares @ weights).max())
+    rows = _real_rows(values)
+    squares = (rows[..., None, :] @ rows[..., None])[..., 0, 0]
+    return math.sqrt((squares @ chunks.rule.weights).max())
+
+
+def _real_rows(values: np.ndarray) -> np.ndarray:
+    return values.reshape(*values.shape[:2], -1).view(values.real.dtype)

@@ -1,16 +1,13 @@
-"""Stepping by superoperators: for small registers, and for whole channels.
-
-A Hermitian matrix is stored as the real matrix Re + Im, so superoperators are real too.
-"""
+"""Stepping by superoperators: for small registers, and for whole channels."""
 
 import math
 
 import numpy as np
 
-from qudit_gcdd.control.tensor import dagger
 from qudit_gcdd.simulation.equation import Equation
-from qudit_gcdd.simulation.native.coefficients import Chunks, Cluster, Memory, Piece
+from qudit_gcdd.simulation.native.coefficients import Chunks, Cluster, Memory
 from qudit_gcdd.simulation.native.dyson import dyson_sum
+from qudit_gcdd.simulation.native.superoperators import superoperators
 from qudit_gcdd.simulation.segments import Segment
 from qudit_gcdd.simulation.states import from_real, to_real
 
@@ -35,11 +32,11 @@ class MapStepper:
     ) -> tuple[np.ndarray, Memory]:
         """The states after each chunk, and the memory after the last."""
         pieces, loss, memory = self._cluster.evaluate(chunks, memory)
-        generator = _superoperators(pieces, loss)
+        generator = superoperators(pieces, loss)
         generator = generator.reshape(chunks.count, -1, *generator.shape[1:])
         # A channel's fidelity is an average over its columns, and a single state's is not.
         error *= math.sqrt(len(states))
-        changes = dyson_sum(generator, generator.__matmul__, chunks, self._size, error)
+        changes = dyson_sum(generator, generator.__matmul__, chunks, self._size, error).end
         columns = to_real(states).reshape(len(states), -1).T
         after = np.empty((chunks.count, *columns.shape))
         for chunk, change in enumerate(changes):
@@ -49,24 +46,3 @@ class MapStepper:
     def finish(self, memory: Memory) -> Memory:
         """The memory of all layers so far, in the laboratory frame at the end of this one."""
         return {number: self._segment.finish(stack) for number, stack in memory.items()}
-
-
-def _superoperators(pieces: list[Piece], loss: np.ndarray | None) -> np.ndarray:
-    """The real generator on each node."""
-    outer = np.stack([piece.left @ dagger(piece.right) for piece in pieces], axis=1)
-    inner = np.stack([piece.inner for piece in pieces], axis=1)
-    nodes, _, size, _ = inner.shape
-    drift = outer.swapaxes(1, 2).reshape(nodes, size, -1) @ inner.reshape(nodes, -1, size)
-    drift = -(drift if loss is None else drift + loss / 2)[:, None]
-    identity = np.broadcast_to(np.eye(size), drift.shape)
-    # The generator is the sum of before[k] rho after[k].
-    before = np.concatenate([inner, drift, dagger(outer), identity], axis=1)
-    after = np.concatenate([outer, identity, dagger(inner), dagger(drift)], axis=1)
-    before, after = (stack.reshape(nodes, -1, size * size) for stack in (before, after))
-    result = np.empty((nodes, size, size, size, size))
-    step = max(1, _BATCH_ENTRIES // (4 * size**4))
-    for slab in (slice(k, k + step) for k in range(0, nodes, step)):
-        acdb = (before[slab].swapaxes(1, 2) @ after[slab]).reshape(-1, size, size, size, size)
-        real, imaginary = acdb.real.transpose(0, 1, 4, 2, 3), acdb.imag.transpose(0, 1, 4, 3, 2)
-        np.add(real, imaginary, out=result[slab])
-    return result.reshape(nodes, size * size, size * size)
