@@ -1,0 +1,1 @@
+"""DITQASM 2.0, the text format of MQT Qudits, and the gate set that the two share."""

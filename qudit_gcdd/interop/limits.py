@@ -1,0 +1,31 @@
+"""The limits on what is read from a file. docs/formats.md lists them for users."""
+
+from qudit_gcdd.errors import SizeLimitError
+
+MAX_CIRCUIT_BYTES = 2**24
+"""A DITQASM or OpenQASM file, with what it includes."""
+
+MAX_DATA_BYTES = 2**31
+"""A JSON, CSV, NPY or NPZ file, the last one unpacked; also all matrices of one circuit."""
+
+MAX_JSON_VALUES = 10_000_000
+"""The values in a JSON file. A packed array counts as one."""
+
+MAX_INSTRUCTIONS = 250_000
+"""The instructions of a circuit, with every gate definition expanded."""
+
+MAX_WIRES = 10_000
+"""The wires of a circuit, and its classical digits."""
+
+MAX_NESTING = 48
+"""Brackets within brackets, definitions within definitions, and includes within includes."""
+
+MAX_OPERATORS = 500
+"""The arithmetic operators in one OpenQASM statement, which Qiskit reads by recursion."""
+
+
+def at_most(what: str, value: int, limit: int) -> None:
+    """Refuse a `value` above its limit."""
+    if value > limit:
+        shown = f"{value:,}" if value < 10**15 else "more than 1e15"
+        raise SizeLimitError(f"{what} is {shown}, and the limit is {limit:,}")

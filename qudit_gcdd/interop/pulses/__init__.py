@@ -1,0 +1,1 @@
+"""Pulse programs for other simulators, and for waveform generators."""

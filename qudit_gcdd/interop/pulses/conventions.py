@@ -1,0 +1,87 @@
+"""What every export of channels shares."""
+
+from typing import Any
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.schedule import Channel, ProtectedSchedule, PulseProgram
+
+UNIT = "rad/s"
+
+
+def checked_program(program: Any) -> PulseProgram:
+    """A program with at least one sample."""
+    if isinstance(program, ProtectedSchedule):
+        raise InputError(
+            "a schedule has no samples yet; make them with backend.to_pulses(schedule)"
+        )
+    if not _checks.instance("program", program, PulseProgram).num_samples or not program.channels:
+        raise InputError("the program has no samples to export")
+    return program
+
+
+def warn_of_interactions(program: PulseProgram, target: str) -> None:
+    """Warn if the channels, which are all that `target` holds, are not the whole program."""
+    if program.interactions:
+        warn(
+            f"{target} holds only the channels of single atoms: {_interactions(program)}, so these "
+            f"pulses alone do not make the circuit. They are kept by .npz, .json, to_solver and "
+            f"to_qutip"
+        )
+
+
+def _interactions(program: PulseProgram) -> str:
+    groups = sorted({term.atoms for term in program.interactions})
+    atoms = " and ".join("-".join(map(str, group)) for group in groups[:8])
+    return (
+        f"the idealised interactions of atoms {atoms}{' and more' * (len(groups) > 8)} are left out"
+    )
+
+
+def carrier_hz(channel: Channel) -> float:
+    """The f for which Omega exp(+2 pi i f t), as other tools modulate, is Omega exp(-i Delta t)."""
+    return -channel.detuning_hz
+
+
+def checked_scale(program: PulseProgram, amplitude_scale: float | None) -> float:
+    """The |Omega| in rad/s that an amplitude of 1 stands for; by default the largest one."""
+    peak = max(float(np.abs(channel.samples).max()) for channel in program.channels)
+    if amplitude_scale is None:
+        return peak * (1 + 1e-15) or 1.0  # rounding must not take an amplitude past 1
+    if _checks.positive("amplitude_scale", amplitude_scale) < peak:
+        raise InputError(
+            f"amplitude_scale = {amplitude_scale:g} rad/s would clip the samples, which reach "
+            f"{peak!r} rad/s"
+        )
+    return float(amplitude_scale)
+
+
+def header(program: PulseProgram, interactions: bool = False) -> list[str]:
+    """Lines that tell a person what the samples mean. Channel names are the only user's text."""
+    lines = [
+        f"qudit-gcdd {program.drive} pulses for the {program.solved_for} atom",
+        f"{program.num_samples} samples each held for dt = {program.dt!r} s from its time on",
+        f"Samples are the complex Omega in {UNIT}: half the Rabi frequency",
+        "A channel adds -Omega(t) exp(-2 pi i detuning t) D + h.c. in the frame of the resonance",
+        "D raises the atom and adds the polarization to m",
+        f"The resonance is at {program.model.resonance_hz!r} Hz",
+    ]
+    if program.interactions and not interactions:
+        lines.append(f"INCOMPLETE: {_interactions(program)}")
+    return lines + [
+        f"{c.name}: atom {c.atom} polarization {c.polarization} detuning {c.detuning_hz!r} Hz"
+        for c in program.channels
+    ]
+
+
+def with_rows(like: PulseProgram, rows: dict[str, np.ndarray]) -> PulseProgram:
+    """`like` with the samples from a file, and a warning if the file lacks some channels."""
+    program = like.with_samples(rows)
+    if missing := [channel.name for channel in like.channels if channel.name not in rows]:
+        warn(
+            f"the file lacks {len(missing)} of the {len(like.channels)} channels, such as "
+            f"{missing[0]}; those keep the samples of `like`"
+        )
+    return program

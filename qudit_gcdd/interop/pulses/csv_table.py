@@ -1,0 +1,173 @@
+"""The channels of a program as a CSV table, and tables as people save them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from qudit_gcdd.errors import FileFormatError, warn
+from qudit_gcdd.interop.pulses import conventions
+from qudit_gcdd.interop.reading import located, plain
+from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.schedule.steps import chunks
+
+_TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
+_HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
+_DETUNING = re.compile(r"(\w+): atom \d+ polarization -?\d detuning (-[0-9.]+(?:e[-+]\d+)?) Hz")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+
+
+def write_csv(program: PulseProgram, file: BinaryIO) -> None:
+    """Write comments, a header with units, and a row for each sample with every digit."""
+    conventions.warn_of_interactions(conventions.checked_program(program), "a CSV file")
+    titles = [f"{c.name}.{p} [{conventions.UNIT}]" for c in program.channels for p in ("re", "im")]
+    lines = [f"# {line}" for line in conventions.header(program)]
+    file.write("\n".join([*lines, ",".join(["time [s]", *titles]), ""]).encode())
+    for part in chunks(range(program.num_samples)):
+        samples = np.stack([c.samples[part.start : part.stop] for c in program.channels], axis=1)
+        table = np.column_stack([program.dt * np.array(part), samples.view(float)])
+        file.write("".join(",".join(map(repr, row)) + "\n" for row in table.tolist()).encode())
+
+
+def from_csv(text: str, like: PulseProgram) -> PulseProgram:
+    """`like` with the samples in a table, whose columns are found by their titles."""
+    lines = (
+        (number, match[0])
+        for number, match in enumerate(re.finditer(r"^.*$", plain(text), re.MULTILINE), 1)
+    )
+    number, line = _find_header(lines, like)
+    delimiter = max(",;\t|", key=line.count)
+    with located(f"line {number}"):
+        titles = _cells(line, delimiter)
+        columns, unit = _columns(titles, like)
+    numbers = _Numbers(delimiter)
+    table = np.empty((like.num_samples, len(columns)))
+    places: list[int] = []
+    for number, line in lines:
+        if not line.strip(' \t,;|"') or line.lstrip(' \t"').startswith("#"):
+            continue
+        with located(f"line {number}"):
+            cells = _cells(line, delimiter)
+            if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
+                raise FileFormatError(
+                    f"it has {len(cells)} cells, but the header has {len(titles)}; is the file "
+                    f"truncated, or is a comma both the separator and the decimal mark?"
+                )
+            row = [numbers.read(cells[k], titles[k], number) for k in columns.values()]
+            if len(places) == like.num_samples:
+                raise FileFormatError(f"the program has only {like.num_samples} samples")
+        table[len(places)] = row
+        places.append(number)
+    numbers.require_one_reading()
+    if len(places) < like.num_samples:
+        raise FileFormatError(
+            f"it has {len(places)} rows of samples, but the program has {like.num_samples}"
+        )
+    values = dict(zip(columns, table.T, strict=True))
+    _check_times(values.pop("time") * unit, like.dt, places)
+    names = dict.fromkeys(key[:-3] for key in values)
+    return conventions.with_rows(
+        like, {n: values[f"{n}.re"] + 1j * values[f"{n}.im"] for n in names}
+    )
+
+
+def _find_header(lines: Iterator[tuple[int, str]], like: PulseProgram) -> tuple[int, str]:
+    """Pass over comments and titles. Where they state a detuning, it must be the program's."""
+    detunings = {channel.name: channel.detuning_hz for channel in like.channels}
+    for number, line in lines:
+        if not line.lstrip(' \t"').startswith("#") and _HEADER.search(line):
+            return number, line
+        stated = _DETUNING.search(line[:300])
+        if stated and stated[1] in detunings and stated[2] != repr(detunings[stated[1]]):
+            raise FileFormatError(
+                f"line {number}: {stated[1]} has the detuning {stated[2]} Hz, but the program "
+                f"given as like has {detunings[stated[1]]!r} Hz"
+            )
+    name = like.channels[0].name
+    raise FileFormatError(
+        f"no header such as 'time [s],{name}.re [rad/s],{name}.im [rad/s]' is found"
+    )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise FileFormatError(f"not valid CSV: {error}") from error
+    return [cell.strip() for cell in cells]
+
+
+def _columns(titles: list[str], like: PulseProgram) -> tuple[dict[str, int], float]:
+    """The place of "time" and of each "name.re" and "name.im", and the unit of time in seconds."""
+    known = {f"{c.name}.{part}" for c in like.channels for part in ("re", "im")} | {"time"}
+    folded = {key.lower(): key for key in known}
+    columns: dict[str, int] = {}
+    seconds, others = 1.0, []
+    for index, title in enumerate(titles):
+        match = _TITLE.fullmatch(" ".join(title[:300].split()))
+        if not match:
+            others += [title[:60]] * bool(title)
+            continue
+        key = match[1] if match[1] in known else folded.get(match[1].lower())
+        if key is None or key in columns:
+            fault = "is there twice" if key else "names no channel of the program"
+            raise FileFormatError(f"the column {title!r:.80} {fault}")
+        unit, units = (match[2] or "").lower(), _SECONDS if key == "time" else [conventions.UNIT]
+        if unit not in units:
+            wanted = "s, ms, us or ns" if key == "time" else conventions.UNIT
+            raise FileFormatError(f"the column {title!r:.80} needs the unit {wanted}, in brackets")
+        columns[key], seconds = index, _SECONDS.get(unit, seconds)
+    pairs = [f"{key[:-3]}.{part}" for key in columns if key != "time" for part in ("re", "im")]
+    if missing := [key for key in ("time", *(pairs or sorted(known))) if key not in columns]:
+        raise FileFormatError(f"the column {missing[0]!r} is missing")
+    if others:
+        warn(f"the columns {others[:12]} of the table are not samples, and are not read")
+    return columns, seconds
+
+
+class _Numbers:
+    """Reads cells with a decimal point or a decimal comma, and refuses to guess which it is."""
+
+    def __init__(self, delimiter: str) -> None:
+        self.delimiter = delimiter
+        self.first: dict[str, str] = {}  # where each mark was first seen
+        self.certain = False
+
+    def read(self, cell: str, title: str, line: int) -> float:
+        try:
+            value = float(cell.replace(",", "."))
+        except ValueError:
+            value = np.nan
+        if not -np.inf < value < np.inf or "_" in cell:
+            raise FileFormatError(
+                f"{cell!r:.40} in the column {title!r} is not a plain finite number, such as "
+                f"-1234.5 or 1.2e-6"
+            )
+        for mark in ".,":
+            if mark in cell and not (self.certain and mark in self.first):
+                self.first.setdefault(mark, f"{cell!r:.40} on line {line}")
+                self.certain |= not _GROUPED.fullmatch(cell) or (mark, self.delimiter) == (".", ",")
+        return value
+
+    def require_one_reading(self) -> None:
+        if len(self.first) > 1 or (self.first and not self.certain):
+            raise FileFormatError(
+                f"the decimal mark is not clear from {' and '.join(self.first.values())}; save the "
+                f"numbers with one mark and without thousands separators"
+            )
+
+
+def _check_times(times: np.ndarray, dt: float, lines: list[int]) -> None:
+    """Spreadsheets round small numbers to six digits, which is allowed for."""
+    expected = dt * np.arange(len(times))
+    wrong = np.abs(times - expected) > np.maximum(0.01 * dt, 1e-5 * expected)
+    wrong[1:] |= np.diff(times) < 0
+    if wrong.any():
+        k = int(wrong.argmax())
+        raise FileFormatError(
+            f"line {lines[k]}: the time is {times[k]:.9g} s, but sample {k} of the program starts "
+            f"at {expected[k]:.9g} s; the rows must be in order, at steps of {dt!r} s from 0"
+        )

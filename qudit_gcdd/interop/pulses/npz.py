@@ -1,0 +1,115 @@
+"""Programs as NPZ files: plain arrays, from which the whole program can be rebuilt."""
+
+import re
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.errors import FileFormatError, warn
+from qudit_gcdd.interop import limits
+from qudit_gcdd.interop.document import codec
+from qudit_gcdd.interop.pulses import conventions
+from qudit_gcdd.interop.reading import located
+from qudit_gcdd.schedule import Channel, Interaction, PulseProgram
+
+_COLUMNS = {"atoms": "atom", "detunings_hz": "detuning_hz", "polarizations": "polarization"}
+_KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_COLUMNS}
+_TERM = re.compile(r"(interaction[0-9]{1,9})_(?:atoms|start|samples)")
+
+
+def write_npz(program: PulseProgram, file: BinaryIO) -> None:
+    """Write the arrays that docs/formats.md lists."""
+    channels = conventions.checked_program(program).channels
+    arrays: dict[str, Any] = {
+        "header": "\n".join(conventions.header(program, interactions=True)),
+        "unit": conventions.UNIT,
+        "dt_s": program.dt,
+        "names": [channel.name for channel in channels],
+        **{key: [getattr(c, field) for c in channels] for key, field in _COLUMNS.items()},
+        "samples": np.array([channel.samples for channel in channels]),
+        "context": codec.to_text(replace(program, channels=(), interactions=())).encode(),
+    }
+    for number, term in enumerate(program.interactions):
+        for field in ("atoms", "start", "samples"):
+            arrays[f"interaction{number}_{field}"] = getattr(term, field)
+    size = sum(np.asarray(array).nbytes + 512 for array in arrays.values())
+    limits.at_most("the size of the file in bytes", size, limits.MAX_DATA_BYTES)
+    np.savez(file, **arrays)
+
+
+def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> PulseProgram:
+    """The program in an NPZ file, or `like` with the file's samples."""
+    needed = ["samples"] if like else ["samples", "names", "dt_s", "context", *_COLUMNS]
+    if missing := [key for key in needed if key not in arrays]:
+        advice = "" if like else "; for samples alone, give load the program as like="
+        raise FileFormatError(f"it has no array {missing[0]!r}, only {list(arrays)[:12]}{advice}")
+    if unknown := [key for key in arrays if key not in _KNOWN and not _TERM.fullmatch(key)]:
+        warn(f"the arrays {unknown[:12]} in the file are not part of a program, and are not read")
+    if (unit := _text(arrays, "unit", conventions.UNIT)) != conventions.UNIT:
+        raise FileFormatError(
+            f"the samples must be in {conventions.UNIT}, but unit is {unit!r:.40}"
+        )
+    samples = arrays["samples"]
+    default = [channel.name for channel in like.channels] if like else []
+    names = _listed(arrays, "names", len(samples) if samples.ndim == 2 else -1, default)
+    if len(set(names)) < len(names):
+        raise FileFormatError("names lists a channel twice")
+    dt = _checks.positive("dt_s", arrays["dt_s"].tolist()) if "dt_s" in arrays else None
+    terms = _interactions(arrays)
+    if like is None:
+        with located("context"):
+            context = codec.from_text(_text(arrays, "context", ""), (PulseProgram,))
+        columns = [_listed(arrays, key, len(names), []) for key in _COLUMNS]
+        channels = tuple(Channel(*row) for row in zip(names, *columns, samples, strict=True))
+        return _complete(replace(context, dt=dt, channels=channels, interactions=terms))
+    if dt is not None and not np.isclose(dt, like.dt, rtol=1e-9, atol=0):
+        raise FileFormatError(f"dt_s is {dt!r}, but the program has dt = {like.dt!r} s")
+    program = conventions.with_rows(like, dict(zip(names, samples, strict=True)))
+    by_name = {channel.name: channel for channel in like.channels}
+    for key, field in _COLUMNS.items():
+        own = [getattr(by_name[name], field) for name in names]
+        if _listed(arrays, key, len(names), own) != own:
+            raise FileFormatError(f"its {key} differ from those of the program given as like")
+    return replace(program, interactions=terms or program.interactions)
+
+
+def _listed(arrays: dict[str, np.ndarray], key: str, rows: int, default: list[Any]) -> list[Any]:
+    values = arrays[key] if key in arrays else np.array(default)
+    if values.shape != (rows,):
+        raise FileFormatError(
+            f"samples has shape {arrays['samples'].shape}, but it needs one row for each channel, "
+            f"and the {key} have shape {values.shape}"
+        )
+    return values.tolist()
+
+
+def _text(arrays: dict[str, np.ndarray], key: str, default: str) -> str:
+    value = arrays[key].tolist() if key in arrays else default
+    if not isinstance(value, str | bytes):
+        raise FileFormatError(f"{key} must be one string")
+    return value if isinstance(value, str) else value.decode(errors="replace")
+
+
+def _interactions(arrays: dict[str, np.ndarray]) -> tuple[Interaction, ...]:
+    prefixes = {match[1] for key in arrays if (match := _TERM.fullmatch(key))}
+    terms = []
+    for prefix in sorted(prefixes, key=lambda prefix: (len(prefix), prefix)):
+        keys = [f"{prefix}_{field}" for field in ("atoms", "start", "samples")]
+        if missing := [key for key in keys if key not in arrays]:
+            raise FileFormatError(f"it has no array {missing[0]!r}")
+        atoms, start, samples = (arrays[key] for key in keys)
+        with located(prefix):
+            terms.append(Interaction(atoms.tolist(), start.tolist(), samples))
+    return tuple(terms)
+
+
+def _complete(program: PulseProgram) -> PulseProgram:
+    """The program, with a warning if an edit has lost the interaction of a gate."""
+    present = {term.atoms for term in program.interactions}
+    for gate in program.schedule.gates:
+        if len(gate.sites) > 1 and gate.sites not in present and gate.width > 1e-9:
+            warn(f"the file has no interaction for the gate on atoms {list(gate.sites)}")
+            break
+    return program

@@ -1,0 +1,54 @@
+"""Programs as OpenQASM 3 with OpenPulse."""
+
+from qudit_gcdd.interop.pulses import conventions
+from qudit_gcdd.schedule import PulseProgram
+
+
+def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) -> str:
+    """OpenQASM 3 text that plays every channel on a port, a frame and a waveform of its own.
+
+    The constants `sample_time` and `amplitude_scale`, the Omega in rad/s of amplitude 1, give the
+    units. A frame's frequency is minus the detuning. Idealised interactions are left out, with a
+    warning. The text plays the pulses and does not measure.
+
+    Args:
+        program: The pulses.
+        amplitude_scale: The scale, if not the largest |Omega|. One that would clip is refused.
+    """
+    scale = conventions.checked_scale(conventions.checked_program(program), amplitude_scale)
+    conventions.warn_of_interactions(program, "OpenPulse")
+    atoms = ", ".join(f"${atom}" for atom in range(len(program.dims)))
+    lines = [
+        "OPENQASM 3.0;",
+        'defcalgrammar "openpulse";',
+        "",
+        *(f"// {line}" for line in conventions.header(program)),
+        "// Omega is amplitude_scale times a waveform; a frame runs at minus the detuning",
+        f"const float amplitude_scale = {scale!r};",
+        f"const duration sample_time = {program.dt!r}s;",
+        "",
+        "cal {",
+    ]
+    for channel in program.channels:  # the prefixes keep names clear of keywords and of each other
+        name, carrier = channel.name, conventions.carrier_hz(channel)
+        lines += [
+            f"    port port_{name};",
+            f"    frame frame_{name} = newframe(port_{name}, {carrier!r}, 0.0);",
+            f"    waveform wave_{name} = {{",
+            ",\n".join(f"        {_literal(z)}" for z in (channel.samples / scale).tolist()),
+            "    };",
+        ]
+    lines += [
+        "}",
+        "",
+        f"defcal protected_circuit {atoms} {{",
+        *(f"    play(frame_{c.name}, wave_{c.name});" for c in program.channels),
+        "}",
+        "",
+        f"protected_circuit {atoms};",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _literal(value: complex) -> str:
+    return f"{value.real!r} {'-' if value.imag < 0 else '+'} {abs(value.imag)!r}im"

@@ -1,0 +1,41 @@
+"""A program's Hamiltonian as constant operators times sampled real coefficients."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.control.tensor import embed
+from qudit_gcdd.schedule import PulseProgram
+
+
+def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Pairs of a Hermitian matrix on the whole register and its coefficient in each sample.
+
+    Their sum is `program.hamiltonian`, in rad/s, with the interactions.
+    """
+    count, dims = program.num_samples, program.dims
+    groups = {term.atoms for term in program.interactions}
+    operators = 9 * len(dims) + sum(9 ** len(atoms) for atoms in groups)
+    _checks.dense_dimension("the register", dims, operators)
+    blocks: dict[tuple[int, ...], list[tuple[int, np.ndarray]]] = {
+        (atom,): [(0, program.block_hamiltonians((atom,), range(count)))]
+        for atom in range(len(dims))
+    }
+    for term in program.interactions:
+        blocks.setdefault(term.atoms, []).append((term.start, term.samples))
+    for atoms, stretches in blocks.items():
+        size = 3 ** len(atoms)
+        for row, column in product(range(size), repeat=2):
+            unit = np.zeros((size, size), dtype=complex)
+            unit[row, column] = 1 if row <= column else 1j
+            unit[column, row] = unit[row, column].conj()
+            coefficient = np.zeros(count)
+            for start, samples in stretches:
+                entry = samples[:, row, column]
+                coefficient[start : start + len(entry)] += (
+                    entry.real if row <= column else entry.imag
+                )
+            if coefficient.any() or (atoms, row, column) == ((0,), 0, 0):  # never an empty sum
+                yield embed(unit, atoms, dims), coefficient
