@@ -31,7 +31,7 @@ with tempfile.TemporaryDirectory() as name:
     np.savez(folder / "measured.npz", names=names, samples=1.001 * samples)
     measured = load(folder / "measured.npz", like=program)
 
-as_made, as_measured = (verify(pulses, None).fidelity for pulses in (program, measured))
+as_made, as_measured = (verify(p, None, engine="native").fidelity for p in (program, measured))
 print(f"Fidelity without noise: {as_made:.6f} as made, {as_measured:.6f} as measured")
 assert as_made > 1 - 1e-6
 assert 0.9 < as_measured < as_made - 1e-5

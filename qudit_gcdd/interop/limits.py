@@ -14,6 +14,9 @@ MAX_JSON_VALUES = 10_000_000
 MAX_INSTRUCTIONS = 250_000
 """The instructions of a circuit, with every gate definition expanded."""
 
+MAX_OPERANDS = 10 * MAX_INSTRUCTIONS
+"""The wires of all barriers and measurements in DITQASM, where one name stands for many."""
+
 MAX_WIRES = 10_000
 """The wires of a circuit, and its classical digits."""
 

@@ -46,6 +46,8 @@ def read_openqasm(code: str, version: str, folder: Path) -> QuditCircuit:
     circuit = _qasm2(code) if version == "2" else _qasm3(code)
     if not circuit.num_qubits:
         raise FileFormatError("no qubits are declared")
+    widths = (min(len(item.qubits), 32) for item in circuit.data if item.name != "barrier")
+    limits.at_most("the bytes in matrices", sum(16 * 4**n for n in widths), limits.MAX_DATA_BYTES)
     circuit.name = "circuit"
     try:
         return QuditCircuit.from_qiskit(circuit)
@@ -78,6 +80,8 @@ def _check_size(code: str) -> None:
     for bracket in re.finditer(r"[][(){}]", code):
         depth = depth + 1 if bracket[0] in "[({" else max(depth - 1, 0)
         limits.at_most("the nesting of brackets", depth, limits.MAX_NESTING)
+    if long := re.search(r"(?:\[\s*|OPENQASM\s+\d+\.)\d{19}", code):  # Qiskit's lexer would panic
+        raise FileFormatError(f"{place(code, long.start())}: this integer has too many digits")
     for physical in re.findall(r"\$(\d+)", code):
         limits.at_most("the number of qubits", int(physical[:18]) + 1, limits.MAX_WIRES)
     for controls in re.findall(r"ctrl\s*\(\s*(\d+)", code):
@@ -85,7 +89,7 @@ def _check_size(code: str) -> None:
     registers: dict[str, int] = {}
     sizes: dict[str, int] = {"": 0}  # the instructions in each definition; "" is the program
     depths: dict[str, int] = {"": 0}
-    current, declared = "", 0
+    current, declared = "", {"qubits": 0, "bits": 0}
     for match in re.finditer(r"([^;{}]*)([;{}]|\Z)", code):
         statement, end = match.groups()
         operators = sum(map(statement.count, "+-*/^@~!"))
@@ -97,8 +101,9 @@ def _check_size(code: str) -> None:
                 where = place(code, match.end(1) - len(statement.lstrip()))
                 raise FileFormatError(f"{where}: the size of a register must be a plain integer")
             registers[register[1] or register[4]] = size = int(length.lstrip("0")[:18] or 0)
-            declared += size
-            limits.at_most("the number of qubits and bits", declared, 2 * limits.MAX_WIRES)
+            kind = "qubits" if {"qreg", "qubit"} & set(words[:2]) else "bits"
+            declared[kind] += size
+            limits.at_most(f"the number of {kind}", declared[kind], limits.MAX_WIRES)
         elif end == "{" and len(words) > 1 and words[0] == "gate":
             current = words[1]
             sizes[current] = depths[current] = 0
@@ -106,6 +111,7 @@ def _check_size(code: str) -> None:
             called = [word for word in words if word in sizes]
             whole = [] if current else re.findall(r"\b(\w+)\b(?!\s*\[\s*\d+\s*\])", statement)
             repeats = max([1, *(registers.get(word, 1) for word in whole)])
+            repeats = max(declared["qubits"], 1) if words == ["barrier"] else repeats
             sizes[current] += repeats * max([1, *(sizes[word] for word in called)])
             depths[current] = max([depths[current], *(depths[word] + 1 for word in called)])
             limits.at_most("the number of instructions", sizes[current], limits.MAX_INSTRUCTIONS)

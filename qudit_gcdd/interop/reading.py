@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
@@ -65,7 +66,10 @@ def read_text(path: Path, limit: int, strict: bool = False) -> str:
         ) from error
     if "\0" in text:
         raise FileFormatError("this is a binary file, not text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if fence := re.match(r"\s*```\w*", text):  # copied from Markdown with its fence
+        return "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
+    return text
 
 
 def plain(text: str) -> str:

@@ -111,6 +111,7 @@ def test_errors_give_the_place_and_the_cause(line, message):
     [
         (lambda: "qreg q [999999999999];", "size of all qregs"),
         (lambda: HEAD + "h q[0];" * 300_000, "number of statements"),
+        (lambda: "qreg q [9000];" + "barrier; barrier q;" * 200, "wires of all barriers"),
         (lambda: " " * (2**24 + 1), "length of the text"),
         (lambda: HEAD + f"ls ({'-' * 5000}1) q[0], q[1];", "nesting"),
         (lambda: "qreg q [2][4000,4000]; ms (1) q[0], q[1];", "too large"),

@@ -21,6 +21,7 @@ SAVED_AS = {
     "utf-32": lambda text: text.encode("utf-32"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
+    "fence": lambda text: f"\n```text\n{text}```\n".encode(),
     "spacing": lambda text: ("\n" + text.replace("\n", " \t\n\n  ")).rstrip().encode(),
 }
 

@@ -148,7 +148,7 @@ def test_a_qiskit_circuit_keeps_its_unused_digits():
 def test_files_by_hand_and_small_matrices_are_readable():
     model = NoiseModel([3])
     model.add(JZ, 0, OhmicBath(4000, temperature_kelvin=1e-6))
-    assert read(BY_HAND) == model
+    assert read(BY_HAND) == read(BY_HAND.replace("[3]", "[3.0]")) == model
     assert "[[-1.0, 0.0, 0.0], [0.0, 0.0, 0.0], [0.0, 0.0, 1.0]]" in text_of(model)
     qc = read(
         """{"format": "qudit-gcdd", "version": 1, "type": "circuit", "dims": [3],

@@ -15,6 +15,9 @@ THREE = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q; bit[2] c;\n'
 DOUBLING = "gate g0 a { x a; }" + "".join(
     f"gate g{k + 1} a {{ g{k} a; g{k} a; }}" for k in range(40)
 )
+WIDE = f"qreg r[12]; gate g {','.join(f'a{k}' for k in range(12))} {{ x a0; }}" + 9 * (
+    f"g {','.join(f'r[{k}]' for k in range(12))};"
+)
 CHAIN = "gate g0 a { x a; }" + "".join(f"gate g{k + 1} a {{ g{k} a; }}" for k in range(400))
 
 
@@ -86,10 +89,12 @@ def test_includes_come_from_the_circuits_folder_alone(read, tmp_path, head):
         (f"rx({'(' * 9999}1{')' * 9999}) q[0];", SizeLimitError, "nesting of brackets"),
         (f"rx({'-' * 99999}1) q[0];", SizeLimitError, "number of operators"),
         ("ctrl(5000) @ x q;", SizeLimitError, "controlled gate is too large"),
+        (f"h q[{'9' * 30}];", FileFormatError, "line 4, column 4: .*too many digits"),
+        (WIDE, SizeLimitError, "bytes in matrices"),
         (DOUBLING, SizeLimitError, "number of instructions"),
         (CHAIN, SizeLimitError, "nesting of gate definitions"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_errors_and_limits(read, capsys, head, body, error, message):
     with pytest.raises(error, match=message):

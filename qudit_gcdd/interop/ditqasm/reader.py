@@ -103,6 +103,7 @@ class _Reader:
             raise FileFormatError(
                 "no wires are declared; a line such as 'qreg q [2][3,3];' does so"
             )
+        self._check_operands([item for item in body if item.data in ("barrier", "measure")])
         circuit = QuditCircuit(self.dims)
         for statement in body:
             keyword, *parts = statement.children
@@ -129,6 +130,14 @@ class _Reader:
             if len(own) != size:
                 raise FileFormatError(f"{name} has {size} wires, but {len(own)} dimensions")
             self.dims += _checks.dimensions(own, str(name))
+
+    def _check_operands(self, statements: list[Any]) -> None:
+        count = 0
+        for statement in statements:
+            operands = [wire.children for wire in statement.find_data("wire")]
+            whole = [len(self.wires.get(name, ())) for name, *index in operands if not index]
+            count += sum(whole) if operands else len(self.dims)
+        limits.at_most("the wires of all barriers and measurements", count, limits.MAX_OPERANDS)
 
     def _gate(self, name: str, arguments: Any, operands: Any, control: Any) -> Step:
         check_name(name)
@@ -180,8 +189,8 @@ class _Reader:
         unknown = {str(item.children[0]) for item, known in pairs if item.children[0] not in known}
         self.unknown_registers |= unknown
         if source.children[0] in self.wires:
-            digits = None if unknown else _indices(target, self.digits)
-            circuit.measure(_indices(source, self.wires), digits)
+            wires = _indices(source, self.wires)
+            circuit.measure(wires, wires if unknown else _indices(target, self.digits))
 
     def _with_all_digits(self, circuit: QuditCircuit) -> QuditCircuit:
         if self.unknown_registers:  # as in MQT's own tutorial

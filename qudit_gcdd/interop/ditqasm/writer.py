@@ -38,13 +38,14 @@ def to_ditqasm(circuit: QuditCircuit, folder: str | os.PathLike[str] | None = No
     dims, digits = circuit.dims, circuit.measurements
     lines = ["DITQASM 2.0;", f"qreg q [{len(dims)}][{','.join(map(str, dims))}];"]
     lines += [f"creg meas[{len(digits)}];"] * bool(digits)
-    misread = set()
+    misread: set[str] = set()
+    written: set[str] = set()
     for operation, wires in circuit.data:
         if isinstance(operation, Barrier):
             lines.append(f"barrier {_operands(wires)};")
         elif isinstance(operation, QuditGate):
             for statement in _statements(operation, wires, dims, place is not None):
-                lines.append(_line(statement, place))
+                lines.append(_line(statement, place, written))
                 if statement.arguments and statement.name not in MATRIX_GATES:
                     misread.add(statement.name)
     if misread:
@@ -73,10 +74,10 @@ def _statements(
     return statements
 
 
-def _line(statement: Statement, folder: Path | None) -> str:
+def _line(statement: Statement, folder: Path | None, written: set[str]) -> str:
     name, arguments, targets, controls, levels = statement
     if folder is not None and name in MATRIX_GATES:
-        name += f" ({_store(arguments[0], folder)})"
+        name += f" ({_store(arguments[0], folder, written)})"
     elif arguments:
         name += f" ({', '.join(map(repr, arguments))})"
     condition = f" ctl {_operands(controls, ' ')} {list(levels)}" if controls else ""
@@ -87,11 +88,13 @@ def _operands(wires: tuple[int, ...], separator: str = ", ") -> str:
     return separator.join(f"q[{wire}]" for wire in wires)
 
 
-def _store(matrix: np.ndarray, folder: Path) -> str:
+def _store(matrix: np.ndarray, folder: Path, written: set[str]) -> str:
     """Write a matrix under a name made from its contents, so it replaces no other circuit's."""
     buffer = io.BytesIO()
     np.save(buffer, matrix, allow_pickle=False)
     name = f"gate_{hashlib.sha256(buffer.getvalue()).hexdigest()[:16]}.npy"
-    with atomic_write(folder / name) as file:
-        file.write(buffer.getvalue())
+    if name not in written:
+        with atomic_write(folder / name) as file:
+            file.write(buffer.getvalue())
+        written.add(name)
     return name

@@ -33,7 +33,11 @@ def parse(text: str) -> Any:
     too_deep = SizeLimitError(f"the JSON is nested deeper than the limit of {limits.MAX_NESTING}")
     try:
         value = json.loads(
-            text, object_pairs_hook=_unique, parse_constant=_no_constant, parse_int=_integer
+            text,
+            object_pairs_hook=_unique,
+            parse_constant=_no_constant,
+            parse_int=_number,
+            parse_float=_number,
         )
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
@@ -74,8 +78,12 @@ def _no_constant(name: str) -> None:
     raise FileFormatError(f"every number must be finite, but the file holds {name}")
 
 
-def _integer(digits: str) -> int | float:
-    return int(digits) if len(digits) < 100 else float(digits)
+def _number(text: str) -> int | float:
+    """As in JSON Schema, 3.0 is an integer."""
+    if text.isdigit() and len(text) < 100:
+        return int(text)
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def pretty(value: Any, indent: str = "") -> str:

@@ -122,7 +122,8 @@ def _columns(titles: list[str], like: PulseProgram) -> tuple[dict[str, int], flo
         columns[key], seconds = index, _SECONDS.get(unit, seconds)
     pairs = [f"{key[:-3]}.{part}" for key in columns if key != "time" for part in ("re", "im")]
     if missing := [key for key in ("time", *(pairs or sorted(known))) if key not in columns]:
-        raise FileFormatError(f"the column {missing[0]!r} is missing")
+        unread = f"; the titles {others[:3]} are not understood" if others else ""
+        raise FileFormatError(f"the column {missing[0]!r} is missing{unread}")
     if others:
         warn(f"the columns {others[:12]} of the table are not samples, and are not read")
     return columns, seconds
