@@ -9,10 +9,12 @@ from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd.control.tensor import dagger
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.schedule.tables import quantity
 
 ATOMS = ("ideal", "real")
 DRIVES = ("laser", "microwave")
 POLARIZATIONS = (-1, 0, 1)
+_FEWEST_LINEWIDTHS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,17 @@ def as_atom(model: AtomModel, atom: str) -> AtomModel:
     couplings = np.zeros((3, 3 + len(kept), 3 + len(kept)), dtype=complex)
     couplings[:, 3:, :3] = model.couplings[:, kept, :3]
     return replace(model, offsets_hz=(0.0,) * len(kept), couplings=couplings, linewidth_hz=0.0)
+
+
+def require_off_resonance(model: AtomModel, name: str, detuning_hz: float) -> None:
+    """Refuse a detuning at which the real atom's auxiliary levels cannot be eliminated."""
+    nearest, furthest = _FEWEST_LINEWIDTHS * model.linewidth_hz, model.resonance_hz / 2
+    if not nearest <= -detuning_hz <= furthest:
+        raise InputError(
+            f"{name} is detuned by {quantity(detuning_hz, 'Hz')}, but the model of the real atom "
+            f"holds from {_FEWEST_LINEWIDTHS} linewidths ({quantity(nearest, 'Hz')}) to half the "
+            f"transition frequency ({quantity(furthest, 'Hz')})"
+        )
 
 
 class DrivenAtom:

@@ -13,14 +13,14 @@ from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd.control.tensor import embed, extend
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.schedule.atom import ATOMS, AtomModel, DrivenAtom, as_atom
+from qudit_gcdd.schedule.atom import ATOMS, AtomModel, DrivenAtom, as_atom, require_off_resonance
+from qudit_gcdd.schedule.budget import ErrorBudget, error_budget
 from qudit_gcdd.schedule.channels import Channel, Interaction
+from qudit_gcdd.schedule.laboratory import program_summary
 from qudit_gcdd.schedule.layers import Layer
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 from qudit_gcdd.schedule.steps import grid_periods, samples_per_period
 from qudit_gcdd.schedule.tables import Summarised, Summary, quantity
-
-_FEWEST_LINEWIDTHS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,12 +72,13 @@ class PulseProgram(Record, Summarised):
                 )
             if self.atom == "real":
                 require_off_resonance(self.model, channel.name, channel.detuning_hz)
-        for what, keys in {
+        unique: dict[str, list[Any]] = {
             "name": [c.name for c in self.channels],
             "(atom, detuning_hz, polarization)": [
                 (c.atom, c.detuning_hz, c.polarization) for c in self.channels
             ],
-        }.items():
+        }
+        for what, keys in unique.items():
             if twice := [key for key, times in Counter(keys).items() if times > 1]:
                 raise InputError(f"two channels have the {what} {twice[0]!r}; each needs its own")
 
@@ -132,6 +133,15 @@ class PulseProgram(Record, Summarised):
             if on.any():
                 total[on] += embed(term.samples[index[on] - term.start], term.atoms, self.dims)
         return total.reshape(*np.shape(position), size, size)
+
+    def error_budget(self) -> ErrorBudget:
+        """What the real atom would lose without any bath, as {cause: average gate infidelity}.
+
+        "sampling" is the error of the samples on the atom that they were solved for, so it also
+        shows any edit. `verify` does not see "adiabatic elimination" and "auxiliary excitation",
+        because it simulates the effective Hamiltonian.
+        """
+        return error_budget(self)
 
     def with_samples(self, samples: Any) -> "PulseProgram":
         """The program with edited or measured samples, in rad/s.
@@ -267,7 +277,7 @@ class PulseProgram(Record, Summarised):
         )
 
     def _summary(self) -> Summary:
-        return Summary(self._title, (), [])
+        return program_summary(self, self._title)
 
 
 def require_qutrits(schedule: ProtectedSchedule) -> None:
@@ -278,14 +288,3 @@ def require_qutrits(schedule: ProtectedSchedule) -> None:
                 f"site {site} of the schedule has dimension {dim}, but an Rb-87 atom in F = 1 is a "
                 f"qutrit: d must be 3. GenericQuditBackend takes any dimensions"
             )
-
-
-def require_off_resonance(model: AtomModel, name: str, detuning_hz: float) -> None:
-    """Refuse a detuning at which the real atom's auxiliary levels cannot be eliminated."""
-    nearest, furthest = _FEWEST_LINEWIDTHS * model.linewidth_hz, model.resonance_hz / 2
-    if not nearest <= -detuning_hz <= furthest:
-        raise InputError(
-            f"{name} is detuned by {quantity(detuning_hz, 'Hz')}, but the model of the real atom "
-            f"holds from {_FEWEST_LINEWIDTHS} linewidths ({quantity(nearest, 'Hz')}) to half the "
-            f"transition frequency ({quantity(furthest, 'Hz')})"
-        )

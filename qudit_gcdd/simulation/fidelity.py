@@ -10,6 +10,7 @@ from qudit_gcdd import _checks
 from qudit_gcdd.control.tensor import basis_indices, dagger, kron, partial_trace, reorder
 from qudit_gcdd.errors import PositivityWarning, SolverError, warn
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule.control_errors import ControlErrors, with_control_errors
 from qudit_gcdd.simulation.equation import Equation, Subject
 from qudit_gcdd.simulation.report import Report
 from qudit_gcdd.simulation.solver import Limits, Solver, check_density_size
@@ -26,6 +27,7 @@ def verify(
     engine: str | None = None,
     tol: float = 1e-6,
     *,
+    control_errors: ControlErrors | None = None,
     limits: Limits | None = None,
     progress: bool = False,
 ) -> Report:
@@ -38,13 +40,15 @@ def verify(
             order of the circuit's wires. By default every wire is in level 0.
         engine: "qiskit-dynamics", the default where it is installed, or "native".
         tol: The error allowed in the fidelity, from 1e-10 to 0.1.
+        control_errors: Errors of the drive, for a pulse program.
         limits: The time and memory above which the work is refused.
         progress: Whether to show a progress bar.
 
     Warns:
         PositivityWarning: If the state gets an eigenvalue below -tol.
     """
-    solver = Solver(schedule, noise, engine, tol, limits, progress)
+    subject = with_control_errors(schedule, control_errors)
+    solver = Solver(subject, noise, engine, tol, limits, progress)
     dims = solver.schedule.circuit_dims
     check_density_size(f"a register of {len(dims)} wires", dims)
     factor = state_factor(initial_state, dims)
@@ -81,6 +85,7 @@ def gate_fidelity(
     engine: str | None = "native",
     tol: float = 1e-6,
     *,
+    control_errors: ControlErrors | None = None,
     limits: Limits | None = None,
     progress: bool = False,
 ) -> float:
@@ -92,7 +97,8 @@ def gate_fidelity(
     Warns:
         PositivityWarning: If the channel's Choi state has an eigenvalue below -tol.
     """
-    solver = Solver(schedule, noise, engine, tol, limits, progress)
+    subject = with_control_errors(schedule, control_errors)
+    solver = Solver(subject, noise, engine, tol, limits, progress)
     equations = solver.equations(points=1)
     solver.admit(equations, channel=True)
     process, survival, lowest = zip(*(_channel(solver, e) for e in equations), strict=True)

@@ -15,8 +15,8 @@ from qudit_gcdd.schedule.atom import DrivenAtom, quadratic_form
 
 _MARGIN = 0.02
 _STAGES = (4, 16, 64)
-_DESCENTS = 12
-_DESCENT_STEP = 0.15
+_DESCENTS = 32
+_DESCENT_STEP = 0.5
 _NEWTON_STEPS = 12
 _TOLERANCE = 1e-13
 
@@ -103,7 +103,7 @@ class _Surface:
         return None
 
     def descend(self, amplitudes: np.ndarray, costs: np.ndarray) -> np.ndarray:
-        """Slide along the surface towards less scattering, while the samples stay close."""
+        """Slide along the surface towards less scattering."""
         if not costs.any():
             return amplitudes
         for _ in range(_DESCENTS):
@@ -126,5 +126,8 @@ class _Surface:
     def _shortest(normals: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The shortest step that changes the coordinates by `change`, to first order."""
         rows = normals.reshape(-1, 8, 9)
-        weights = np.linalg.solve((rows @ dagger(rows)).real, change[:, :, None])
+        gram = (rows @ dagger(rows)).real
+        # Where one beam alone is best, some coordinate has no slope, and the matrix is singular.
+        gram += 1e-14 * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(8)
+        weights = np.linalg.solve(gram, change[:, :, None])
         return (weights * rows).sum(axis=1).reshape(-1, 3, 3)

@@ -41,7 +41,8 @@ class DriveLimits:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if (value := getattr(self, field.name)) != math.inf:
+            value = getattr(self, field.name)
+            if not (isinstance(value, float) and value == math.inf):
                 _checks.positive(field.name, value)
 
     def check_detuning(self, name: str, detuning_hz: float) -> None:
@@ -71,7 +72,7 @@ class DriveLimits:
             raise DeviceLimitError(
                 f"{worst.what} of {worst.value:.6g}, above {worst.limit} = "
                 f"{getattr(self, worst.limit):.6g}; a gate time of "
-                f"{1.001 * stretch * gate_time:.4g} s would fit, with the same controls and "
+                f"{1.01 * stretch * gate_time:.4g} s would fit, with the same controls and "
                 f"samples per period"
             )
 

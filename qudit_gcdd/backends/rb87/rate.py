@@ -1,56 +1,169 @@
-"""How many samples a control period gets."""
+"""How many samples a control period gets.
+
+Held samples make the gate exactly at any rate, but between their edges they stray from the control.
+That changes each harmonic of the noise by a share of order dt^2, and leaves a part of order dt^2 of
+each coupling undecoupled. The better the protection, the sooner that part matters.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.control.tensor import traceless
+from qudit_gcdd.control import Control
+from qudit_gcdd.control.tensor import dagger, embed, kron, traceless
 from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.noise import Coupling, NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.schedule.steps import MAX_PHASE, grid_periods, samples_per_period
+from qudit_gcdd.simulation.equation import acting_couplings
+from qudit_gcdd.simulation.estimate import Estimator
 
-SAMPLES_PER_CYCLE = 48
+_FEWEST_PER_CYCLE = 36
+_UNDECOUPLED_SHARE = 0.015
+_NEGLIGIBLE = 2e-10
+_ESTIMATE_SECONDS = 10.0
+_PER_CYCLE_FOR_SIDEBANDS = 128
+_SIDEBAND_CLEARANCE = 0.2
 
 
-def default_rate(schedule: ProtectedSchedule) -> Fraction:
-    """The samples per period at which the held samples protect as well as the schedule does."""
-    harmonic = _highest_harmonic(schedule)
-    decoupling = math.ceil(SAMPLES_PER_CYCLE * harmonic / 8)
-    return Fraction(max(1, decoupling, math.ceil(_phase_per_period(schedule) / MAX_PHASE)))
+def lowest_default(schedule: ProtectedSchedule) -> int:
+    """The samples per period that keep the harmonics of the noise to about 2%."""
+    return _per_period(schedule, _FEWEST_PER_CYCLE)
+
+
+def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
+    """The samples per period at which the error under noise is within 5% of the schedule's.
+
+    If the noise is known, the error from the undecoupled part is estimated. Otherwise the rate is
+    the one that baths like the paper's were measured to need.
+    """
+    if not _highest_harmonic(schedule.controls) or not schedule.layers:
+        return lowest_default(schedule)
+    speeds = schedule.frequency_multipliers
+    periods = schedule.periods * min(speeds)
+    # Tuning and counter-terms cancel a large Lamb shift, which a small change in it can undo.
+    delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
+    needed = None if noise is None else _for_noise(schedule, noise)
+    if needed is not None:
+        return max(needed, _per_period(schedule, 22 * math.sqrt(periods) * delicate))
+    local = (26 if delicate else 12) * math.sqrt(periods)
+    mirrored = 3.5 * periods * any(control.mirrored for control in schedule.controls)
+    joint = 27 * math.sqrt(max(speeds) / min(speeds))
+    return _per_period(schedule, max(local, mirrored, joint))
+
+
+def clear_of_sidebands(
+    schedule: ProtectedSchedule, rate: int, detunings_hz: Sequence[float]
+) -> int:
+    """The next samples per period at which no sideband of the staircase is near resonance.
+
+    Held samples have sidebands at multiples of 1 / dt from each colour. If the auxiliary levels
+    never decay, one that falls on them empties the qutrit, however weak it is. Harmonics and light
+    shifts spread each sideband over about 20 times the control's frequency, so the rate is first
+    raised until there is room between them.
+    """
+    rate = max(rate, _per_period(schedule, _PER_CYCLE_FOR_SIDEBANDS))
+    rates = rate + np.arange(min(max(rate, 32), 10**4))
+    turns = np.outer(schedule.period / rates, detunings_hz)
+    clearance = np.abs(turns - turns.round()).min(axis=1)
+    return int(rates[np.argmax(np.minimum(clearance, _SIDEBAND_CLEARANCE))])
 
 
 def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction:
     """The samples per period at a user's rate, which is taken as it is or refused."""
     rate = _checks.positive("sample_rate_hz", sample_rate_hz)
-    step = 1 / (grid_periods(schedule) * schedule.period)
-    lowest = max(1, math.ceil(_phase_per_period(schedule) / MAX_PHASE / schedule.period / step))
-    default = float(default_rate(schedule)) / schedule.period
+    periods = grid_periods(schedule)
+    step = 1 / (periods * schedule.period)
+    lowest = max(1, math.ceil(periods * _phase_per_period(schedule) / MAX_PHASE))
     if rate < lowest * step * (1 - 1e-12):
         raise InputError(
             f"sample_rate_hz = {rate:.15g} is too low for this schedule: it must be at least "
-            f"{lowest * step:.15g}, and the default is {default:.15g}"
+            f"{lowest * step:.15g}"
         )
     ratio = samples_per_period(schedule, 1 / rate)
     if ratio is None:
-        below = max(lowest, math.floor(rate / step))
+        below = max(lowest, math.floor(min(rate / step, 1e15)))
         raise InputError(
             f"sample_rate_hz = {rate:.15g} does not divide every layer into whole samples: it must "
             f"be a multiple of {step:.15g}, such as {below * step:.15g} or "
             f"{(below + 1) * step:.15g}; or change the gate time"
         )
-    if ratio <= 2 * _highest_harmonic(schedule):
+    if ratio <= 2 * _highest_harmonic(schedule.controls):
         warn(
             f"sample_rate_hz = {rate:.6g} is too low to follow the control: the gates stay exact, "
-            f"but much of the protection is lost. The default is {default:.6g}"
+            f"but much of the protection is lost. The default is at least "
+            f"{lowest_default(schedule) / schedule.period:.6g}"
         )
     return ratio
 
 
-def _highest_harmonic(schedule: ProtectedSchedule) -> int:
-    """The fastest rotation that a control gives an operator, in turns per period."""
-    return max(c.multiplier * int(np.ptp(c.outer) + np.ptp(c.inner)) for c in schedule.controls)
+def _per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
+    """From samples per cycle of the fastest control, whose highest harmonic is 8 for a qutrit."""
+    decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _highest_harmonic(schedule.controls)
+    return max(1, -(-decoupling // 8), math.ceil(_phase_per_period(schedule) / MAX_PHASE))
+
+
+def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:
+    """The samples per period that make the undecoupled part small; None if that is slow to find."""
+    couplings, start = acting_couplings(noise), lowest_default(schedule)
+    protected = Estimator(schedule, couplings)
+    if protected.cost().seconds > _ESTIMATE_SECONDS:
+        return None
+    # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
+    speeds = schedule.frequency_multipliers
+    mixed = [c for c in couplings if any(len({speeds[s] for s in own}) > 1 for _, own in c.terms)]
+    excess = _leftover_error(schedule, couplings, set(speeds), start)
+    for speed in {speeds[site] for coupling in mixed for site in coupling.sites}:
+        excess += _leftover_error(schedule, mixed, {speed}, start)
+    allowed = max(_UNDECOUPLED_SHARE * protected.run(), _NEGLIGIBLE)
+    return math.ceil(start * max(1.0, excess / allowed) ** 0.25)
+
+
+def _leftover_error(
+    schedule: ProtectedSchedule, couplings: Sequence[Coupling], speeds: set[int], per_period: int
+) -> float:
+    """The error from what the held controls with the multipliers `speeds` fail to average."""
+    off = Control.off(3)
+    held = [c if c.multiplier in speeds else off for c in schedule.controls]
+    others = tuple(off if c.multiplier in speeds else c for c in schedule.controls)
+    leftovers = [
+        replace(
+            coupling,
+            terms=tuple(
+                (_undecoupled([held[site] for site in sites], matrix) / per_period**2, sites)
+                for matrix, sites in coupling.terms
+            ),
+        )
+        for coupling in couplings
+    ]
+    rest = replace(schedule, controls=others, counter_terms=())
+    return Estimator(rest, leftovers).run().incoherent
+
+
+def _undecoupled(controls: Sequence[Control], operator: np.ndarray) -> np.ndarray:
+    """The time average of U^+ A U that held samples add, over dt^2, with time in periods.
+
+    Within a sample the held propagator is exp(-i H' s (dt - s) / 2) U, so this is the average of
+    i U^+ [H', A] U / 12.
+    """
+    count = min(2 * sum(_highest_harmonic([c]) for c in controls) + 1, 2**20 // operator.size | 1)
+    times, dims = (np.arange(2 * count) + 0.5) / count, [3] * len(controls)
+    slope = np.zeros((len(times), *operator.shape), dtype=complex)
+    for wire, control in enumerate(controls):
+        step = 1e-6 / control.multiplier
+        change = control.hamiltonian(times + step) - control.hamiltonian(times - step)
+        slope += embed(change / (2 * step), [wire], dims)
+    frames = kron([control.unitary(times) for control in controls])
+    return 1j * (dagger(frames) @ (slope @ operator - operator @ slope) @ frames).mean(axis=0) / 12
+
+
+def _highest_harmonic(controls: Sequence[Control]) -> int:
+    """The fastest rotation that any of the controls gives an operator, in turns per period."""
+    return max(c.multiplier * int(np.ptp(c.outer) + np.ptp(c.inner)) for c in set(controls))
 
 
 def _phase_per_period(schedule: ProtectedSchedule) -> float:

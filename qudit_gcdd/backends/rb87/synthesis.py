@@ -46,13 +46,20 @@ def channel_name(atom: int, colour: int, polarization: int) -> str:
     return f"atom{atom}_colour{colour}_{_POLARIZATION_NAMES[polarization + 1]}"
 
 
+def require_room(schedule: ProtectedSchedule, per_period: Fraction | int) -> None:
+    """Refuse a program that would take too much memory."""
+    joint = sum(9 ** len(gate.sites) for gate in schedule.gates if len(gate.sites) > 1)
+    numbers = 9 * len(schedule.dims) * schedule.total_periods + joint * schedule.periods
+    _require_bytes(16 * int(numbers * per_period))
+
+
 class Synthesis:
     """The samples for one schedule, at `per_period` samples per control period."""
 
     def __init__(
         self,
         schedule: ProtectedSchedule,
-        per_period: Fraction,
+        per_period: Fraction | int,
         model: AtomModel,
         atom: str,
         detunings_hz: tuple[float, ...],
@@ -73,12 +80,6 @@ class Synthesis:
             for site, own in zip(stretch.sites, self._cycle(stretch).amplitudes, strict=True):
                 np.maximum(peaks[site], np.abs(own).max(axis=0), out=peaks[site])
         return peaks
-
-    def require_room(self) -> None:
-        """Refuse a program that would take too much memory."""
-        gates = (gate for gate in self.schedule.gates if len(gate.sites) > 1)
-        joint = sum(9 ** len(gate.sites) for gate in gates) * self.schedule.periods
-        _require_room(16 * int(9 * len(self.schedule.dims) * self._count + joint * self.per_period))
 
     def program(self) -> PulseProgram:
         """Every sample of every channel."""
@@ -136,7 +137,7 @@ class Synthesis:
         key = (controls, bare.tobytes(), samples)
         if key not in self._cycles:
             self._bytes += 16 * len(samples) * (bare.size + 9 * len(dims))
-            _require_room(self._bytes)
+            _require_bytes(self._bytes)
             self._cycles[key] = self._solve(controls, traceless(bare), samples)
         return self._cycles[key]
 
@@ -153,6 +154,8 @@ class Synthesis:
             local, own = (partial_trace(h, [wire], dims) * 3 / len(bare) for h in (rest, bare))
             rest = rest - embed(local, [wire], dims)
             bare = bare - embed(own, [wire], dims)
+            # A square root would turn the rounding of a dark atom's Hamiltonian into light.
+            local[np.abs(local).max(axis=(1, 2)) * self.dt < 3e-15] = 0
             amplitudes.append(self._amplitudes(local, control, own))
         # A gate that is a product of one-atom gates leaves only rounding.
         joint = np.abs(bare).max() * self.schedule.gate_time > 1e-13
@@ -172,7 +175,7 @@ def _repeated(cycle: np.ndarray, count: int) -> np.ndarray:
     return cycle[np.arange(count) % len(cycle)]
 
 
-def _require_room(size: int) -> None:
+def _require_bytes(size: int) -> None:
     if size > MAX_PROGRAM_BYTES:
         raise SizeLimitError(
             f"the pulse program is too large: its samples need {size / 1e9:.3g} GB, and the limit "

@@ -1,0 +1,97 @@
+"""The infidelity between two noise-free evolutions of the atoms of one schedule."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+
+from qudit_gcdd.control.generators import exponential
+from qudit_gcdd.control.tensor import apply, dagger, extend
+from qudit_gcdd.schedule.protected import ProtectedSchedule
+from qudit_gcdd.schedule.steps import chunks, held_steps, ordered_product
+
+if TYPE_CHECKING:
+    from qudit_gcdd.schedule.program import PulseProgram
+
+Evolution = list[tuple[tuple[int, ...], np.ndarray]]
+"""The unitary of each gate and each idle atom in each layer, in order, with its atoms."""
+
+EXACT_UP_TO = 5
+"""The most linked atoms whose whole unitary is built."""
+
+
+def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
+    """The groups of atoms that gates join, without those that hold no wire of the circuit."""
+    groups = nx.utils.UnionFind(range(len(schedule.dims)))
+    for gate in schedule.gates:
+        groups.union(*gate.sites)
+    wires = {*schedule.initial_layout, *schedule.final_layout}
+    return sorted(tuple(sorted(group)) for group in groups.to_sets() if group & wires)
+
+
+def intended(schedule: ProtectedSchedule) -> Evolution:
+    """What the continuous schedule does. The control is the identity after each period."""
+    evolution = []
+    for layer in schedule.layers:
+        generators = {gate.sites: gate.generator / schedule.gate_time for gate in layer.gates}
+        for block in _blocks(schedule, list(generators)):
+            bare = generators.get(block, np.zeros((3, 3)))
+            for atom in block if schedule.counter_terms else ():
+                bare = bare + extend(schedule.counter_terms[atom], [atom], block, schedule.dims)
+            evolution.append((block, exponential(bare, layer.periods * schedule.period)))
+    return evolution
+
+
+def played(
+    program: "PulseProgram", extra: Callable[[int, range], np.ndarray] | None = None
+) -> Evolution:
+    """What the samples do, with `extra(atom, samples)` added to the Hamiltonian of each atom."""
+    evolution = []
+    for layer in program.schedule.layers:
+        for block in _blocks(program.schedule, [gate.sites for gate in layer.gates]):
+            products = []
+            for part in chunks(program.sample_range(layer), max(1, 2**19 // 9 ** len(block))):
+                held = program.block_hamiltonians(block, part)
+                if extra:
+                    held += sum(extend(extra(a, part), [a], block, program.dims) for a in block)
+                products.append(ordered_product(held_steps(held, program.dt)))
+            evolution.append((block, ordered_product(np.array(products))))
+    return evolution
+
+
+def infidelity(schedule: ProtectedSchedule, first: Evolution, second: Evolution) -> float:
+    """The average gate infidelity between two evolutions of the schedule.
+
+    In a group of more than `EXACT_UP_TO` atoms, the errors of the blocks count as independent.
+    """
+    groups = linked_atoms(schedule)
+    home = {atom: group for group in groups for atom in group}
+    products = {g: np.array([np.eye(3 ** len(g))] * 2) for g in groups if len(g) <= EXACT_UP_TO}
+    fidelity = 1.0
+    for (block, a), (_, b) in zip(first, second, strict=True):
+        if (group := home.get(block[0])) in products:
+            wires, pair = [group.index(atom) for atom in block], np.array([a, b])
+            products[group] = apply(pair, wires, [3] * len(group), products[group])
+        elif group:
+            fidelity *= _process_fidelity(a, b)
+    fidelity *= math.prod(_process_fidelity(*pair) for pair in products.values())
+    return average_infidelity(schedule, fidelity, 1.0)
+
+
+def average_infidelity(schedule: ProtectedSchedule, process: float, survival: float) -> float:
+    """From the process fidelity and the probability that no atom is lost."""
+    weight = 1 / (3 ** len(schedule.initial_layout) + 1)
+    return max(0.0, (1 - weight) * (1 - process) + weight * (1 - survival))
+
+
+def _process_fidelity(a: np.ndarray, b: np.ndarray) -> float:
+    # Dividing by the norms removes the drift that rounding gives a long product.
+    overlap = np.trace(dagger(a) @ b) / (np.linalg.norm(a) * np.linalg.norm(b))
+    return float(abs(overlap) ** 2)
+
+
+def _blocks(schedule: ProtectedSchedule, gates: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    busy = {atom for sites in gates for atom in sites}
+    return [*gates, *((atom,) for atom in range(len(schedule.dims)) if atom not in busy)]
