@@ -2,6 +2,7 @@
 
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import PositivityWarning, QuditGCDDError, QuditGCDDWarning
+from qudit_gcdd.interop import load, save
 from qudit_gcdd.noise import (
     ClassicalNoise,
     DrudeLorentzBath,
@@ -11,12 +12,14 @@ from qudit_gcdd.noise import (
     QuasiStaticNoise,
     SpectralBath,
 )
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.schedule import ControlErrors, ProtectedSchedule, PulseProgram
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity, verify
+from qudit_gcdd.sweeps import sweep
 from qudit_gcdd.transpiler import protection_pass_manager, read_schedule, transpile
 
 __all__ = [
     "ClassicalNoise",
+    "ControlErrors",
     "DrudeLorentzBath",
     "Limits",
     "NoiseModel",
@@ -32,8 +35,11 @@ __all__ = [
     "SpectralBath",
     "estimate_infidelity",
     "gate_fidelity",
+    "load",
     "protection_pass_manager",
     "read_schedule",
+    "save",
+    "sweep",
     "transpile",
     "verify",
 ]

@@ -86,7 +86,7 @@ class QuditBackend(BackendV2):
             run_input: A circuit, a schedule or a pulse program, or a list of them. A circuit that
                 is not yet protected is compiled with the backend's defaults.
             **options: `shots` (1024); `seed` (None); `memory`, whether to keep each shot (True);
-                `tol` and `limits`, as for `verify`. `set_options` changes these defaults.
+                `tol`, `limits` and `progress`, as for `verify`. `set_options` changes the defaults.
 
         Returns:
             A finished job. Outcomes are digits, the first measured wire on the right. If nothing
@@ -107,7 +107,9 @@ class QuditBackend(BackendV2):
         experiments = []
         for number, (item, subject) in enumerate(zip(items, subjects, strict=True)):
             played = self._playable(subject, settings)
-            groups = outcome_probabilities(played, self.noise, settings["tol"], settings["limits"])
+            groups = outcome_probabilities(
+                played, self.noise, *(settings[name] for name in ("tol", "limits", "progress"))
+            )
             random = np.random.default_rng(seeds[number])
             experiment = sample_experiment(
                 schedule_of(subject), groups, shots, random, settings["memory"]
@@ -119,7 +121,7 @@ class QuditBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Options:
-        return Options(shots=1024, seed=None, memory=True, tol=1e-6, limits=None)
+        return Options(shots=1024, seed=None, memory=True, tol=1e-6, limits=None, progress=False)
 
     def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
         """What the device plays for `subject`, or a `DeviceLimitError` if it cannot."""

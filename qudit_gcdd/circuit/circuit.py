@@ -16,9 +16,11 @@ from qiskit.circuit import (
     QuantumCircuit,
     QuantumRegister,
 )
+from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.quantum_info import Operator
 
 from qudit_gcdd import _checks
+from qudit_gcdd._text import math_free, one_line
 from qudit_gcdd.circuit import gates, parameters
 from qudit_gcdd.circuit.conversion import qudit_operation, wire_dimensions
 from qudit_gcdd.circuit.directives import Delay, Wire
@@ -312,7 +314,7 @@ class QuditCircuit:
         dims = [dim or 2 for dim in wire_dimensions(steps, circuit.num_qubits)]
         result = cls(dims, circuit.name, parameters.bound_phase(circuit.global_phase))
         for (operation, wires), instruction in zip(steps, circuit.data, strict=True):
-            if operation.name == "global_phase":
+            if isinstance(operation, GlobalPhaseGate):
                 result.global_phase += parameters.bound_phase(operation.params[0])
             elif isinstance(qudit := qudit_operation(operation, result._dims_of(wires)), Measure):
                 result.measure(wires, index[instruction.clbits[0]])
@@ -323,9 +325,15 @@ class QuditCircuit:
         return result
 
     def draw(self, output: str = "text", **options: Any) -> Any:
-        """Draw with Qiskit's drawer; `output` is "text", "mpl" or "latex_source"."""
-        _checks.choice("output", output, ("text", "mpl", "latex_source"))
-        return self.to_qiskit().draw(output, **options)
+        """Draw with Qiskit's drawer; `output` is "text", or "mpl" for a Matplotlib figure."""
+        _checks.choice("output", output, ("text", "mpl"))
+        shown = self.copy()
+        for position, (operation, wires) in enumerate(self._steps):
+            label = (math_free if output == "mpl" else one_line)(operation.label or "")
+            if label != (operation.label or ""):
+                shown._steps[position] = Step(operation.copy(), wires)
+                shown._steps[position].operation.label = label
+        return shown.to_qiskit().draw(output, **options)
 
     def __copy__(self) -> "QuditCircuit":
         result = QuditCircuit(self._dims, self.name, self.global_phase)

@@ -60,14 +60,13 @@ def qudit_operation(
         )
     _checks.dense_dimension(f"gate {operation.name}", dims)
     refusal = f"{operation.name} is not a unitary gate, a delay, a barrier or a final measurement"
-    if _resets(operation):
+    if operation.num_clbits or operation.name in ("reset", "initialize"):
         raise InputError(refusal)
+    for angle in getattr(operation, "params", ()):
+        if isinstance(angle, float):
+            _checks.real(f"a parameter of {operation.name}", angle)
     try:
         matrix = Operator(operation).data
-    except (QiskitError, TypeError) as error:
+    except (QiskitError, TypeError, ValueError) as error:
         raise InputError(refusal) from error
     return Unitary(dims, matrix, getattr(operation, "label", None) or operation.name.upper())
-
-
-def _resets(operation: Instruction) -> bool:
-    return operation.name in ("reset", "initialize") or operation.num_clbits > 0

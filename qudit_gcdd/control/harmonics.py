@@ -7,7 +7,7 @@ import numpy as np
 
 from qudit_gcdd.control.cycle import Control
 from qudit_gcdd.control.generators import fourier_matrix
-from qudit_gcdd.control.tensor import dagger, kron
+from qudit_gcdd.control.tensor import dagger, kron, traceless
 
 _SPLIT_UP_TO = 16
 
@@ -82,6 +82,30 @@ def highest_harmonic(controls: Sequence[Control], operator: np.ndarray) -> int:
         sizes = np.moveaxis(sizes, -3, 0).reshape(len(own.orders), -1).max(axis=1)
         total += int(np.abs(own.orders[sizes > 1e-14 * sizes.max()]).max(initial=0))
     return total
+
+
+def filter_function(
+    controls: Sequence[Control], operator: np.ndarray, periods: int, frequencies: np.ndarray
+) -> np.ndarray:
+    """F = tr(X^+ X) / n, where X is the integral of U_c^+ A U_c exp(-i w t) over `periods`.
+
+    A is made traceless. Times are in periods and `frequencies` in cycles per period. The integral
+    of F times the spectrum S(w) is the incoherent process error of a Hermitian coupling.
+    """
+    parts, amplitudes = [], []
+    for backwards in (False, True):
+        harmonics = Harmonics(controls, backwards)
+        parts.append(
+            harmonics.split(dagger(harmonics.basis) @ traceless(operator) @ harmonics.basis)
+        )
+        beats = np.subtract.outer(harmonics.orders, frequencies)
+        # Each direction has every second period, so their phases form a geometric series.
+        count, turns = (periods + 1 - backwards) // 2, (2 * frequencies + 0.5) % 1 - 0.5
+        series = count * np.sinc(count * turns) / np.sinc(turns)
+        phase = beats - (count - 1) * turns - 2 * backwards * frequencies
+        amplitudes.append(series * np.sinc(beats) * np.exp(1j * np.pi * phase))
+    flat = np.concatenate(parts).reshape(-1, operator.size)
+    return (np.abs(flat.T @ np.concatenate(amplitudes)) ** 2).sum(axis=0) / len(operator)
 
 
 @lru_cache(maxsize=128)

@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from qudit_gcdd._text import one_line
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -15,10 +17,10 @@ class Summary:
     notes: Sequence[str] = ()
 
     def __str__(self) -> str:
-        table = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows) if row]
+        table = [[one_line(cell) for cell in row] for row in (self.header, *self.rows) if row]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return "\n".join([_one_line(self.title), *lines, *map(_one_line, self.notes)])
+        return "\n".join([one_line(self.title), *lines, *map(one_line, self.notes)])
 
     def _repr_html_(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -60,8 +62,3 @@ def quantity(value: float, unit: str) -> str:
         if abs(value) >= 10.0**power * (1 - 5e-5):
             return f"{value / 10.0**power:.4g} {prefix}{unit}"
     return f"{value:.4g} {unit}"
-
-
-def _one_line(text: str) -> str:
-    """Users' labels may hold line breaks and terminal escapes; show them, do not obey them."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

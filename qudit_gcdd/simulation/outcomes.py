@@ -16,7 +16,7 @@ MAX_AMPLITUDES = 2**24
 
 
 def outcome_probabilities(
-    subject: Subject, noise: NoiseModel | None, tol: float = 1e-6, limits: Limits | None = None
+    subject: Subject, noise: NoiseModel | None, tol: float, limits: Limits | None, progress: bool
 ) -> list[tuple[tuple[int, ...], np.ndarray]]:
     """The distribution of levels at the end, from all zeros, by the native engine.
 
@@ -25,7 +25,7 @@ def outcome_probabilities(
         array with one axis per wire, in the same order. Leakage makes its sum less than one, and
         the Redfield equation can make an entry negative, with a warning.
     """
-    solver = Solver(subject, noise, "native", tol, limits, progress=False)
+    solver = Solver(subject, noise, "native", tol, limits, progress)
     equations = solver.equations(points=1)
     solver.admit([equation for equation in equations if not equation.unitary])
     for equation in equations:

@@ -60,8 +60,9 @@ def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
         raise InputError("the circuit has changed since it was protected; transpile it again")
     initial = final = list(range(circuit.num_qubits))
     if circuit.layout is not None:
-        initial = circuit.layout.initial_index_layout(filter_ancillas=True)
         final = circuit.layout.final_index_layout()
+        # Qiskit 1.3's own filter of the padding depends on the order of a dictionary.
+        initial = circuit.layout.initial_index_layout(filter_ancillas=False)[: len(final)]
     digits: list[int | None] = [None] * circuit.num_clbits
     for instruction, (operation, sites) in zip(circuit.data, steps, strict=True):
         if isinstance(operation, Measure):

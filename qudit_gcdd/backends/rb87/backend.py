@@ -17,6 +17,7 @@ from qudit_gcdd.backends.rb87.rate import (
     clear_of_sidebands,
     default_rate,
     lowest_default,
+    lowest_exact,
 )
 from qudit_gcdd.backends.rb87.synthesis import Synthesis, channel_name, require_room
 from qudit_gcdd.errors import InputError, warn
@@ -204,9 +205,20 @@ class Rb87Backend(QuditBackend):
         settings = settings or dict(self.options)
         if isinstance(subject, PulseProgram):
             program = self._adopted(subject, settings["sample_rate_hz"])
+        elif self._rate_is_immaterial(settings):
+            self._playable(subject)
+            require_room(subject, lowest_exact(subject))
+            program = Synthesis(
+                subject, lowest_exact(subject), self._model, self._atom, self._detunings_hz
+            ).program()
         else:
             program = self.to_pulses(subject, settings["sample_rate_hz"])
         return with_control_errors(program, settings["control_errors"])
+
+    def _rate_is_immaterial(self, settings: dict[str, Any]) -> bool:
+        """Whether every rate gives the same outcomes, so that `run` can take the lowest."""
+        unset = self.noise, settings["sample_rate_hz"], settings["control_errors"]
+        return self._atom == "ideal" and all(value is None for value in unset)
 
     def _require_fit(self, schedule: ProtectedSchedule) -> None:
         if not isinstance(schedule, ProtectedSchedule):

@@ -35,6 +35,11 @@ def lowest_default(schedule: ProtectedSchedule) -> int:
     return _per_period(schedule, _FEWEST_PER_CYCLE)
 
 
+def lowest_exact(schedule: ProtectedSchedule) -> int:
+    """The fewest samples per period that make the gates. They are no use against noise."""
+    return max(1, math.ceil(_phase_per_period(schedule) / MAX_PHASE))
+
+
 def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     """The samples per period at which the error under noise is within 5% of the schedule's.
 
@@ -104,7 +109,7 @@ def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction
 def _per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
     """From samples per cycle of the fastest control, whose highest harmonic is 8 for a qutrit."""
     decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _highest_harmonic(schedule.controls)
-    return max(1, -(-decoupling // 8), math.ceil(_phase_per_period(schedule) / MAX_PHASE))
+    return max(-(-decoupling // 8), lowest_exact(schedule))
 
 
 def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:

@@ -41,7 +41,8 @@ class DensityStepper:
         self._dtype = np.dtype(np.complex64 if all(self._small) else complex)
         self._buffers: dict[object, np.ndarray] = {}
 
-        self._past, self.initial_memory = past, {}
+        self._past = past
+        self.initial_memory: Memory = {}
         for cluster, above in zip(self._clusters, self._above, strict=True):
             self.initial_memory |= cluster.empty_memory()
             for number in past.keys() & cluster.operators.keys():
@@ -128,7 +129,8 @@ class DensityStepper:
         self, chunks: Chunks, memory: Memory
     ) -> tuple[dict[int, np.ndarray], DenseGenerator, Memory]:
         """The superoperators of the small clusters, the dense rest, and the memory afterwards."""
-        local, after = {}, {}
+        local: dict[int, np.ndarray] = {}
+        after: Memory = {}
         dense = DenseGenerator(self._buffer("drift", chunks, self._dtype))
         dense.drift[...] = 0
         for index, (cluster, above) in enumerate(zip(self._clusters, self._above, strict=True)):

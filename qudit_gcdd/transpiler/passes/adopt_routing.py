@@ -1,6 +1,7 @@
 """Take over a circuit that Qiskit's own stages have laid out and routed."""
 
 from qiskit.circuit import Barrier, Qubit
+from qiskit.circuit.library import SwapGate
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
 
@@ -36,7 +37,7 @@ class AdoptRouting(TransformationPass):
             )
         origin, unrouted = list(range(len(device.dims))), []
         for node in nodes:
-            if node.operation.name == "swap":
+            if isinstance(node.operation, SwapGate):
                 a, b = node.wires
                 origin[a], origin[b] = origin[b], origin[a]
             else:
@@ -63,13 +64,16 @@ class AdoptRouting(TransformationPass):
         return [layout[bit] for bit in bits], count
 
     def _allowed(self, node: Node) -> bool:
-        if node.operation.name == "swap" and len({self.device.dims[s] for s in node.wires}) > 1:
+        if (
+            isinstance(node.operation, SwapGate)
+            and len({self.device.dims[s] for s in node.wires}) > 1
+        ):
             return False
         return isinstance(node.operation, Barrier) or self.device.allows(node.wires)
 
     def _translated(self, node: Node) -> Node:
         dims = [self.device.dims[site] for site in node.wires]
-        if node.operation.name == "swap":
+        if isinstance(node.operation, SwapGate):
             return node._replace(operation=Swap(dims[0]))
         return node._replace(operation=qudit_operation(node.operation, dims))
 

@@ -1,6 +1,5 @@
 """Set the number of control periods per gate."""
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 
@@ -10,9 +9,9 @@ from qiskit.transpiler.basepasses import BasePass
 
 from qudit_gcdd.errors import (
     DeviceLimitError,
-    QuditGCDDWarning,
     SizeLimitError,
     UnreachableTargetError,
+    collected_warnings,
 )
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity
@@ -49,9 +48,8 @@ class ChoosePeriods(AnalysisPass):
         """Set the periods."""
         periods, target = self.options.periods, self.options.target_infidelity
         if target is not None:
-            with warnings.catch_warnings():
-                # These are about trial schedules. The chosen one gets its own, later.
-                warnings.simplefilter("ignore", QuditGCDDWarning)
+            # Warnings here are about trial schedules. The chosen one gets its own, later.
+            with collected_warnings():
                 periods = self._search(dag, target)
         self.property_set["gcdd_periods"] = periods
 

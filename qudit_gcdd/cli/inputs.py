@@ -1,0 +1,177 @@
+"""The options that the commands share, and the job that they describe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
+from qudit_gcdd.backends.base import QuditBackend
+from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.demo import paper_noise
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.interop import load
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.simulation.equation import Subject, schedule_of
+from qudit_gcdd.transpiler import transpile
+from qudit_gcdd.transpiler.options import CONTROLS
+
+
+def _multipliers(context: Any, parameter: Any, text: str | None) -> Any:
+    if text is None or text == "ladder":
+        return text
+    try:
+        return [int(item) for item in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"give integers such as 1,9, or ladder; got {text!r}") from None
+
+
+_COMPILE_OPTIONS = {
+    "gate_time": click.option(
+        "--gate-time", type=float, help="Seconds per gate. [default: the device's]"
+    ),
+    "periods": click.option(
+        "--periods", type=int, help="Control periods per gate. [default: the device's]"
+    ),
+    "target_infidelity": click.option(
+        "--target-infidelity", type=float, help="Take the fewest periods that reach this."
+    ),
+    "control": click.option(
+        "--control",
+        type=click.Choice(CONTROLS),
+        help="[default: auto, which tunes if --noise is given]",
+    ),
+    "frequency_multipliers": click.option(
+        "--frequency-multipliers",
+        callback=_multipliers,
+        metavar="M,M,...",
+        help="One per site, or ladder.",
+    ),
+    "optimization_level": click.option(
+        "--optimization-level", type=int, help="0 keeps the gates as written. [default: 1]"
+    ),
+}
+_OPTIONS = [
+    click.argument("file", type=click.Path(path_type=Path)),
+    click.option(
+        "--noise",
+        metavar="FILE|paper",
+        help="A noise model's JSON file, or the paper's noise on every site.",
+    ),
+    click.option(
+        "--atom",
+        type=click.Choice(["ideal", "real"]),
+        help="Use Rb-87 atoms of this model, and their pulses.",
+    ),
+    click.option(
+        "--drive",
+        type=click.Choice(["laser", "microwave"]),
+        help="Use Rb-87 atoms with this drive, and their pulses.",
+    ),
+    click.option(
+        "--coupling",
+        type=click.Choice(["line", "grid", "full"]),
+        help="How the sites are coupled. [default: full; line for Rb-87]",
+    ),
+    click.option("--sample-rate-hz", type=float, help="The sample rate of Rb-87 pulses."),
+    click.option(
+        "--like",
+        type=click.Path(path_type=Path),
+        help="The program whose samples a .csv or .npz FILE replaces.",
+    ),
+    *_COMPILE_OPTIONS.values(),
+]
+
+
+def job_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the input file, the device and the compiler's settings."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+@dataclass(frozen=True)
+class Job:
+    """A file's content, taken as far along the way to pulses as a command needs."""
+
+    item: QuditCircuit | ProtectedSchedule | PulseProgram
+    options: dict[str, Any]
+
+    @classmethod
+    def read(cls, options: dict[str, Any]) -> "Job":
+        """Load the file, and refuse options that could have no effect on it."""
+        like = options["like"] and load(options["like"], PulseProgram)
+        item = load(options["file"], (QuditCircuit, ProtectedSchedule, PulseProgram), like=like)
+        job = cls(item, options)
+        idle = [] if isinstance(item, QuditCircuit) else list(_COMPILE_OPTIONS)
+        if isinstance(item, PulseProgram):
+            idle += ["sample_rate_hz", "drive"]
+        for name in (name for name in idle if options[name] is not None):
+            raise InputError(
+                f"--{name.replace('_', '-')} has no effect: {options['file']} holds a "
+                f"{type(item).__name__}, which is already compiled"
+            )
+        return job
+
+    @property
+    def on_atoms(self) -> bool:
+        """Whether the device is Rb-87."""
+        asked = any(self.options[name] is not None for name in ("atom", "drive", "sample_rate_hz"))
+        return asked or isinstance(self.item, PulseProgram)
+
+    @cached_property
+    def noise(self) -> NoiseModel | None:
+        """The noise model that --noise names."""
+        name = self.options["noise"]
+        if name != "paper":
+            return None if name is None else load(name, NoiseModel)
+        if not isinstance(self.item, QuditCircuit):
+            return paper_noise(self.item.dims, schedule_of(self.item).gate_time)
+        empty = transpile(
+            QuditCircuit(self.item.dims), self._device(None), gate_time=self.options["gate_time"]
+        )
+        return paper_noise(self.item.dims, empty.gate_time)
+
+    @cached_property
+    def backend(self) -> QuditBackend:
+        """The device. It has the sites of the noise model, if there is one."""
+        return self._device(self.noise)
+
+    @cached_property
+    def schedule(self) -> ProtectedSchedule:
+        """The file's schedule, or its circuit compiled."""
+        if not isinstance(self.item, QuditCircuit):
+            return schedule_of(self.item)
+        given = {
+            name: self.options[name] for name in _COMPILE_OPTIONS if self.options[name] is not None
+        }
+        # With no device named, only wires that share a gate need separate time scales.
+        named = self.on_atoms or self.options["coupling"] or self.noise
+        return transpile(self.item, self.backend if named else None, **given)
+
+    @cached_property
+    def subject(self) -> Subject:
+        """What the device plays: pulses on Rb-87, else the schedule."""
+        if not isinstance(self.backend, Rb87Backend):
+            return self.schedule
+        if isinstance(self.item, PulseProgram):
+            return self.item.on_atom(self.backend.atom)
+        return self.backend.to_pulses(self.schedule, self.options["sample_rate_hz"])
+
+    def _device(self, noise: NoiseModel | None) -> QuditBackend:
+        item, options = self.item, self.options
+        fresh = isinstance(item, QuditCircuit)
+        dims = noise.dims if noise and fresh else item.dims
+        if not self.on_atoms:
+            return GenericQuditBackend(dims, options["coupling"], noise)
+        atom, drive = (
+            (item.atom, item.drive) if isinstance(item, PulseProgram) else ("ideal", "laser")
+        )
+        coupling = options["coupling"] or ("line" if fresh else "full")
+        return Rb87Backend(
+            len(dims), coupling, noise, options["atom"] or atom, options["drive"] or drive
+        )

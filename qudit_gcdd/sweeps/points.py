@@ -1,0 +1,126 @@
+"""From a grid of settings to single points, and the work for one of them."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.errors import InputError, collected_warnings
+from qudit_gcdd.simulation import estimate_infidelity, gate_fidelity, verify
+from qudit_gcdd.sweeps.table import RESULTS
+from qudit_gcdd.transpiler import transpile
+
+COMPILE_SETTINGS = tuple(inspect.signature(transpile).parameters)
+SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "tol", "limits")
+MAX_POINTS = 10**6
+
+
+def checked_axes(grid: Any, fixed: Mapping[str, Any]) -> dict[str, dict[Any, Any]]:
+    """For each axis, its values by the label under which the table shows them."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(
+            f"grid must map names to lists, such as {{'periods': [16, 32]}}, got {grid!r}"
+        )
+    axes = {}
+    for name, values in grid.items():
+        if not isinstance(values, Mapping):
+            values = _checks.sequence(f"grid[{name!r}]", values, "values")
+            labels = [_label(value, f"{name} {k}") for k, value in enumerate(values)]
+            if len(set(labels)) < len(labels):
+                raise InputError(f"grid[{name!r}] holds a value twice")
+            values = dict(zip(labels, values, strict=True))
+        if not values or name in fixed or name in RESULTS:
+            raise InputError(f"grid[{name!r}] must have values, and a name that is not in use")
+        axes[name] = dict(values)
+    if math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise InputError(f"the grid has more than {MAX_POINTS} points")
+    circuits = axes.get("circuit", {None: fixed.get("circuit")}).values()
+    free = {p.name for circuit in circuits for p in getattr(circuit, "parameters", ())}
+    known = {*SETTINGS, *free, *_noise_arguments(fixed.get("noise"))}
+    if unknown := [name for name in (*axes, *fixed) if name not in known]:
+        raise InputError(f"a sweep has no setting {unknown[0]!r}; it has {sorted(known)}")
+    return axes
+
+
+def _label(value: Any, fallback: str) -> Any:
+    if value is None or isinstance(value, str | numbers.Real):
+        return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, tuple | list) and all(
+        isinstance(item, numbers.Integral) for item in value
+    ):
+        return ", ".join(map(str, value))
+    return fallback
+
+
+def _noise_arguments(noise: Any) -> list[str]:
+    return list(inspect.signature(noise).parameters) if callable(noise) else []
+
+
+@dataclass(frozen=True)
+class Point:
+    """All that a worker needs. It holds no function of the user's, so any executor can send it."""
+
+    settings: dict[str, Any]
+    metric: str
+
+    @classmethod
+    def prepared(cls, settings: dict[str, Any], metric: str) -> "Point":
+        """Make the noise model and bind the circuit's parameters."""
+        noise, circuit = settings.get("noise"), settings["circuit"]
+        arguments = [name for name in _noise_arguments(noise) if name in settings]
+        if callable(noise):
+            noise = noise(**{name: settings[name] for name in arguments})
+        if noise is None:
+            noise = getattr(settings.get("backend"), "noise", None)
+        if "strength" in settings and "strength" not in arguments:
+            if noise is None:
+                raise InputError("strength scales a noise model, so it needs noise=")
+            noise = noise.scaled(settings["strength"])
+        if values := {
+            p.name: settings[p.name]
+            for p in getattr(circuit, "parameters", ())
+            if p.name in settings
+        }:
+            circuit = circuit.assign_parameters(values)
+        kept = {name: value for name, value in settings.items() if name in SETTINGS}
+        return cls({**kept, "noise": noise, "circuit": circuit}, metric)
+
+
+def evaluate(point: Point) -> dict[str, Any]:
+    """Compile one point and find its infidelity with the native engine."""
+    settings = point.settings
+    noise, limits, tol = settings["noise"], settings.get("limits"), settings.get("tol", 1e-6)
+    with collected_warnings() as messages:
+        schedule = transpile(
+            **{name: settings[name] for name in COMPILE_SETTINGS if name in settings}
+        )
+        if point.metric == "estimate":
+            error = float(estimate_infidelity(schedule, noise, limits=limits))
+        elif point.metric == "gate":
+            error = 1 - gate_fidelity(schedule, noise, "native", tol, limits=limits)
+        else:
+            state = settings.get("initial_state")
+            error = 1 - verify(schedule, noise, state, "native", tol, limits=limits).fidelity
+    values = (
+        error,
+        schedule.periods,
+        schedule.duration,
+        schedule.peak_drive_hz,
+        " | ".join(messages),
+        "",
+    )
+    return dict(zip(RESULTS, values, strict=True))
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """The results of a point that failed."""
+    return {
+        **dict.fromkeys(RESULTS, math.nan),
+        "warnings": "",
+        "error": f"{type(error).__name__}: {error}",
+    }

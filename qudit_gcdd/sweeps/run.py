@@ -1,0 +1,147 @@
+"""Running a sweep."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor, Future, as_completed
+from itertools import product
+from typing import Any
+
+from tqdm import tqdm
+
+from qudit_gcdd import _checks
+from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.interop.atomic import checked_path
+from qudit_gcdd.sweeps.points import Point, checked_axes, evaluate, failure
+from qudit_gcdd.sweeps.table import SweepTable
+
+
+def sweep(
+    circuit: Any,
+    grid: Mapping[str, Any],
+    *,
+    metric: str = "gate",
+    executor: Executor | None = None,
+    progress: bool = True,
+    path: str | os.PathLike[str] | None = None,
+    resume: SweepTable | None = None,
+    **settings: Any,
+) -> SweepTable:
+    """Compile a circuit and find its infidelity at every combination of some settings.
+
+    A point that fails gets NaN and its message, and the others go on. After Ctrl-C the finished
+    points are returned. Both give a warning.
+
+    Args:
+        circuit: The circuit, or None if the grid has the axis "circuit".
+        grid: For each name, a list of values, or a mapping from labels to values. A name is an
+            argument of `transpile`; "strength", a factor on every noise operator; "initial_state",
+            "tol" or "limits"; a parameter of the circuit; or an argument of the function `noise`.
+        metric: "gate" for `gate_fidelity`, "state" for `verify`, "estimate" for
+            `estimate_infidelity`.
+        executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
+        progress: Whether to show a progress bar.
+        path: A new CSV file that is kept up to date, in case the process is killed.
+        resume: The table of an earlier call with the same settings. Its good rows are kept.
+        **settings: Fixed values, under the same names as in `grid`. `noise` may be a function
+            that makes a noise model from settings.
+    """
+    _checks.choice("metric", metric, ("gate", "state", "estimate"))
+    if circuit is not None:
+        settings["circuit"] = circuit
+    axes = checked_axes(grid, settings)
+    if "circuit" not in {*axes, *settings}:
+        raise InputError('a sweep needs a circuit, or the axis "circuit" in its grid')
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, got {executor!r}")
+    if hasattr(executor, "get_executor"):  # a Dask client itself
+        executor = executor.get_executor()  # type: ignore[union-attr]
+    run = _Run(axes, metric, path, resume)
+    try:
+        run.complete(settings, executor, progress)
+    except KeyboardInterrupt:
+        warn(f"the sweep was interrupted after {len(run.results)} of {len(run.labels)} points")
+    finally:
+        run.stop()
+    table = run.table()
+    for column, what in (("error", "failed"), ("warnings", "gave warnings")):
+        if found := [row[column] for row in table if row[column]]:
+            warn(
+                f"{len(found)} of {len(table)} points {what}; see the column {column!r}: {found[0]}"
+            )
+    return table
+
+
+class _Run:
+    """The points of a sweep, by their labels, and the results so far."""
+
+    def __init__(
+        self, axes: dict[str, dict[Any, Any]], metric: str, path: Any, resume: SweepTable | None
+    ) -> None:
+        self.axes, self.metric, self.path = axes, metric, path
+        self.labels = list(product(*axes.values()))
+        self.results: dict[tuple[Any, ...], dict[str, Any]] = {}
+        self._pending: dict[Future[dict[str, Any]], tuple[Any, ...]] = {}
+        if resume is not None:
+            _checks.instance("resume", resume, SweepTable)
+            if (set(resume.axes), resume.metric) != (set(axes), metric):
+                raise InputError(
+                    f"resume has the axes {list(resume.axes)} and metric {resume.metric!r}, but "
+                    f"this sweep has {list(axes)} and {metric!r}"
+                )
+            rows = {tuple(row[name] for name in axes): row for row in resume if not row["error"]}
+            self.results = {labels: rows[labels] for labels in self.labels if labels in rows}
+        if path is not None and resume is None and os.path.lexists(checked_path(path)):
+            raise InputError(f"{path} exists and may hold results; remove it, or give another path")
+        self._write()  # a bad path is found before any work is done
+
+    def complete(self, fixed: dict[str, Any], executor: Executor | None, progress: bool) -> None:
+        with tqdm(
+            desc="sweep", total=len(self.labels), initial=len(self.results), disable=not progress
+        ) as bar:
+            for labels in (labels for labels in self.labels if labels not in self.results):
+                varied = {
+                    name: self.axes[name][x] for name, x in zip(self.axes, labels, strict=True)
+                }
+                try:
+                    point = Point.prepared({**fixed, **varied}, self.metric)
+                    if executor is not None:
+                        self._pending[executor.submit(evaluate, point)] = labels
+                        continue
+                    result = evaluate(point)
+                except Exception as error:
+                    result = failure(error)
+                self._record(labels, result)
+                bar.update()
+            for future in as_completed(list(self._pending)):
+                self._collect(future)
+                bar.update()
+
+    def stop(self) -> None:
+        """Keep what has finished meanwhile, and cancel the rest."""
+        for future in list(self._pending):
+            if not future.cancel() and future.done():
+                self._collect(future)
+        self._write()
+
+    def table(self) -> SweepTable:
+        done = (labels for labels in self.labels if labels in self.results)
+        rows = ({**dict(zip(self.axes, x, strict=True)), **self.results[x]} for x in done)
+        return SweepTable(tuple(self.axes), tuple(rows), self.metric, len(self.labels))
+
+    def _collect(self, future: Future[dict[str, Any]]) -> None:
+        labels = self._pending.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:
+            result = failure(error)
+        self._record(labels, result)
+
+    def _record(self, labels: tuple[Any, ...], result: dict[str, Any]) -> None:
+        self.results[labels] = result
+        # Long tables are written at every hundredth of their length, to keep the cost linear.
+        if len(self.results) % (1 + len(self.results) // 100) == 0:
+            self._write()
+
+    def _write(self) -> None:
+        if self.path is not None:
+            self.table().to_csv(self.path)

@@ -1,0 +1,91 @@
+"""The channels of a pulse program."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qudit_gcdd import _checks
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.schedule.tables import quantity
+from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
+
+_POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}
+_STEPS_UP_TO = 2000
+
+
+def plot_channels(
+    program: PulseProgram, path: Destination = None, *, atom: int = 0, period: int | None = None
+) -> Figure:
+    """The amplitude and phase of each channel of one atom. All panels zoom together.
+
+    Args:
+        program: The pulses.
+        path: Where to save the figure.
+        atom: The atom.
+        period: Show only this control period, counted from 0.
+    """
+    _checks.instance("program", program, PulseProgram)
+    _checks.integer("atom", atom, 0, len(program.dims) - 1)
+    channels = [channel for channel in program.channels if channel.atom == atom]
+    if not program.num_samples or not channels:
+        raise InputError(f"the program has no samples on atom {atom}")
+    start, stop = 0.0, program.duration
+    if period is not None:
+        start = program.schedule.period * _checks.integer(
+            "period", period, 0, program.schedule.total_periods - 1
+        )
+        stop = start + program.schedule.period
+    first, last = int(start / program.dt + 1e-9), int(np.ceil(stop / program.dt - 1e-9))
+    scale, unit = unit_for(stop, "s")
+    edges = np.arange(first, last + 1) * program.dt / scale
+    peak = max(np.abs(channel.samples[first:last]).max() for channel in channels) / (2 * np.pi)
+    size, amplitude_unit = unit_for(peak, "Hz")
+
+    detunings = list(dict.fromkeys(channel.detuning_hz for channel in channels))
+    figure, grid = new_figure(
+        11,
+        1 + 2 * len(detunings),
+        nrows=len(detunings),
+        ncols=3,
+        sharex=True,
+        sharey=True,
+        squeeze=False,
+    )
+    dense = last - first > _STEPS_UP_TO
+    for channel in channels:
+        axes = grid[detunings.index(channel.detuning_hz), channel.polarization + 1]
+        held = np.append(channel.samples[first:last], channel.samples[last - 1])
+        # An amplitude of zero has no phase, and a phase of pi must not flicker to minus pi.
+        phases = np.where(
+            np.abs(held) > 1e-9 * peak, np.angle(held * np.exp(-1e-9j)) / np.pi, np.nan
+        )
+        twin, detuning = axes.twinx(), quantity(channel.detuning_hz, "Hz")
+        twin.plot(edges, phases, ".", color="#e08214", markersize=0.6 if dense else 2.5)
+        axes.step(
+            edges,
+            np.abs(held) / (2 * np.pi * size),
+            where="post",
+            color="#2166ac",
+            linewidth=0.5 if dense else 1.3,
+        )
+        axes.set(
+            zorder=1,
+            frame_on=False,
+            xlim=(start / scale, stop / scale),
+            ylim=(0, 1.05 * peak / size or 1),
+        )
+        twin.set(ylim=(-1.1, 1.1), yticks=[-1, 0, 1] if channel.polarization == 1 else [])
+        twin.set_ylabel(r"phase / $\pi$" * (channel.polarization == 1), color="#e08214")
+        axes.set_title(
+            f"{_POLARISATIONS[channel.polarization]}, detuning {detuning}",
+            fontsize=10,
+        )
+    for axes in grid[-1]:
+        axes.set_xlabel(f"time ({unit})")
+    for axes in grid[:, 0]:
+        axes.set_ylabel(rf"$|\Omega| / 2\pi$ ({amplitude_unit})", color="#2166ac")
+    window = "" if period is None else f", control period {period}"
+    figure.suptitle(
+        f"{program.drive.capitalize()} channels of atom {atom} ({program.atom}){window}"
+    )
+    return finished(figure, path)

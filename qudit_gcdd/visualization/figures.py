@@ -1,0 +1,53 @@
+"""What all plots share."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qudit_gcdd._text import math_free
+from qudit_gcdd.errors import FileFormatError
+from qudit_gcdd.interop.atomic import atomic_write, checked_path
+
+Destination: TypeAlias = str | os.PathLike[str] | None
+
+SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def new_figure(width: float, height: float, **grid: Any) -> tuple[Figure, Any]:
+    """A figure and its axes; sizes are in inches."""
+    return plt.subplots(figsize=(width, height), layout="constrained", **grid)
+
+
+def finished(figure: Figure, path: Destination) -> Figure:
+    """Save the figure if asked to. Pyplot keeps it only if it may still have to show it."""
+    if path is not None or "inline" in plt.get_backend():
+        plt.close(figure)
+    if path is not None:
+        suffix = figure_suffix(path)
+        with atomic_write(path) as file:
+            figure.savefig(file, format=suffix[1:], dpi=150, bbox_inches="tight")
+    return figure
+
+
+def figure_suffix(path: str | os.PathLike[str]) -> str:
+    """The suffix of a path, if a figure can be saved under it."""
+    suffix = checked_path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise FileFormatError(f"{path}: a figure is saved as {', '.join(SUFFIXES)}, not {suffix!r}")
+    return suffix
+
+
+def legend(axes: Axes, lines: Iterable[Any], labels: Iterable[Any], **options: Any) -> None:
+    """A legend whose labels are shown as they are."""
+    axes.legend(list(lines), [math_free(str(label)) for label in labels], frameon=False, **options)
+
+
+def unit_for(value: float, unit: str) -> tuple[float, str]:
+    """A power of 1000, and the prefixed unit, in which `value` reads well."""
+    prefixes = {1e9: "G", 1e6: "M", 1e3: "k", 1.0: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
+    scale = next((scale for scale in prefixes if value >= scale * 0.999), 1.0)
+    return scale, prefixes[scale] + unit

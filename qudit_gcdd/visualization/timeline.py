@@ -1,0 +1,71 @@
+"""A circuit, and a schedule's timeline."""
+
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from qudit_gcdd import _checks
+from qudit_gcdd._text import math_free
+from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.errors import SizeLimitError
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
+
+_DRAWN_UP_TO = 2000
+_LABELLED_GATE_TIMES = 16
+_LABELLED_SITES = 30
+
+
+def plot_circuit(circuit: QuditCircuit, path: Destination = None) -> Figure:
+    """The circuit, by Qiskit's drawer."""
+    _checks.instance("circuit", circuit, QuditCircuit)
+    if max(len(circuit), circuit.num_wires) > _DRAWN_UP_TO:
+        raise SizeLimitError(
+            f"a circuit is drawn up to {_DRAWN_UP_TO} instructions or wires; plot its schedule"
+        )
+    return finished(circuit.draw("mpl"), path)
+
+
+def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figure:
+    """Each site's gates against time, over the band of its control."""
+    _checks.instance("schedule", schedule, ProtectedSchedule)
+    sites, (scale, unit) = len(schedule.dims), unit_for(schedule.duration, "s")
+    length, width = schedule.duration / scale, schedule.gate_time / scale
+    figure, axes = new_figure(9, 1.3 + 0.5 * min(sites, 16))
+    protected = schedule.control != "none"
+    axes.barh(range(sites), length, 0.8, color="#dbe9f6" if protected else "0.93")
+    labelled = length <= _LABELLED_GATE_TIMES * width and sites <= _LABELLED_SITES
+    boxes, colours, links = [], [], []
+    for gate in schedule.gates:
+        left = gate.start * schedule.period / scale
+        for site in gate.sites:
+            low, high, right = site - 0.28, site + 0.28, left + width
+            boxes.append([(left, low), (right, low), (right, high), (left, high)])
+            colours.append("#2166ac" if len(gate.sites) == 1 else "#b2182b")
+            if labelled:
+                room = max(3, int(90 * width / length))
+                text = gate.label if len(gate.label) <= room else gate.label[: room - 1] + "…"
+                axes.text(
+                    left + width / 2, site, math_free(text), ha="center", va="center", color="w"
+                )
+        links.append((left + width / 2, min(gate.sites), max(gate.sites)))
+    if links:
+        axes.vlines(
+            *zip(*links, strict=True), color="#b2182b", linewidth=2 if labelled else 0.3, zorder=1
+        )
+    axes.add_collection(
+        PolyCollection(
+            boxes, facecolors=colours, edgecolors="w", linewidths=labelled * 1.0, zorder=2
+        )
+    )
+    if sites <= _LABELLED_SITES:
+        names = (
+            f"site {site}, d = {c.dim}" + protected * f", m = {c.multiplier}"
+            for site, c in enumerate(schedule.controls)
+        )
+        axes.set_yticks(range(sites), list(names))
+    else:
+        axes.set_ylabel("site")
+    title = f"{schedule.control} control (shaded), {schedule.periods} periods per gate"
+    axes.set(xlim=(0, length or 1), ylim=(sites - 0.5, -0.5), xlabel=f"time ({unit})")
+    axes.set_title(title if protected else "no control")
+    return finished(figure, path)
