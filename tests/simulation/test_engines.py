@@ -1,0 +1,291 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit.quantum_info import DensityMatrix, Statevector, state_fidelity
+
+from qudit_gcdd import (
+    DrudeLorentzBath,
+    Limits,
+    NoiseModel,
+    OhmicBath,
+    OneOverFNoise,
+    PositivityWarning,
+    QuditCircuit,
+    QuditGCDDError,
+    gate_fidelity,
+    transpile,
+    verify,
+)
+from qudit_gcdd.backends import GenericQuditBackend
+from qudit_gcdd.simulation.native import density
+from tests.heom import heom_solver
+from tests.support import (
+    BATH,
+    DAMPING,
+    DEPHASING,
+    ENGINES,
+    H_P,
+    HAS_DYNAMICS,
+    JZ,
+    TAU,
+    allow_negative,
+    hadamard,
+    needs_dynamics,
+    noise_of,
+    paper_noise,
+    phase_distance,
+    random_circuit,
+    random_matrix,
+    random_state,
+    seeds,
+)
+
+pytestmark = allow_negative
+each_engine = pytest.mark.parametrize("engine", ENGINES)
+
+
+@needs_dynamics
+@pytest.mark.parametrize(("seed", "dims"), list(enumerate([(2, 3), (4, 2), (3, 2, 2), (2, 3, 3)])))
+def test_integrating_the_hamiltonian_gives_the_circuit(seed, dims):
+    from qiskit_dynamics import solve_lmde
+
+    rng = np.random.default_rng(seed)
+    qc = random_circuit(dims, 3, rng)
+    qc.delay(TAU / 2, 0)
+    qc.h(0)
+    multipliers = [1 + (dim == 2) for dim in dims]
+    schedule = transpile(qc, periods=2, frequency_multipliers=multipliers, optimization_level=0)
+    unitary = np.eye(np.prod(dims), dtype=complex)
+    for layer in schedule.layers:
+        span = np.array([layer.start, layer.start + layer.periods - 1e-10]) * schedule.period
+        options = {"method": "DOP853", "atol": 1e-9, "rtol": 1e-9}
+        unitary = solve_lmde(lambda t: -1j * schedule.hamiltonian(t), span, unitary, **options).y[
+            -1
+        ]
+    assert phase_distance(unitary, qc.to_operator().data) < 1e-6
+
+
+@needs_dynamics
+@settings(max_examples=10)
+@given(
+    st.sampled_from([(2,), (4,), (2, 3), (3, 3), (2, 2, 2), (3, 2, 3)]),
+    st.sampled_from(["none", "standard", "tuned"]),
+    st.sampled_from([BATH, OhmicBath(1e3, exponent=3), OhmicBath(500, 500, exponent=0.5)]),
+    seeds,
+)
+def test_the_engines_agree_on_random_cases(dims, control, bath, seed):
+    rng = np.random.default_rng(seed)
+    qc, noise = random_circuit(dims, 3, rng), NoiseModel(dims)
+    qc.delay(TAU / 3, 0)
+    qc.x(0)
+    for count in (1, 2):
+        wires = rng.permutation(len(dims))[:count].tolist()
+        noise.add(random_matrix(np.prod([dims[w] for w in wires]), rng, 0.1), wires, bath)
+    hermitian = random_matrix(dims[0], rng)
+    noise.add(hermitian + hermitian.conj().T, 0, OneOverFNoise(30, 1, 3e3))
+    local = noise_of(dims, (random_matrix(dims[0], rng, 0.1), 0), bath=bath)
+    schedule = transpile(
+        qc, periods=3, control=control, noise=local, counter_term=control == "tuned"
+    )
+    state = random_state(np.prod(dims), rng)
+    first, second = (verify(schedule, noise, state, e) for e in ("native", "qiskit-dynamics"))
+    np.testing.assert_allclose(first.times, second.times, rtol=1e-14)
+    np.testing.assert_allclose(first.fidelities, second.fidelities, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(first.final_state.data, second.final_state.data, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
+@each_engine
+def test_the_error_stays_below_tol(engine, tol):
+    schedule = transpile(hadamard(2), periods=5)
+    precise = verify(schedule, paper_noise(), "1", ENGINES[0], tol=1e-10).fidelity
+    assert verify(schedule, paper_noise(), "1", engine, tol).fidelity == pytest.approx(
+        precise, abs=tol
+    )
+
+
+@pytest.mark.parametrize(("control", "tol"), [("standard", 1e-6), ("none", 1e-8)])
+def test_splitting_off_the_local_part_changes_nothing(monkeypatch, control, tol):
+    dims, rng = (3, 2, 3, 3), np.random.default_rng(5)
+    qc = QuditCircuit(dims)
+    for pair in [(0, 1), (3, 2), (2, 1), (0, 3)]:
+        qc = qc.compose(random_circuit([dims[w] for w in pair], 4, rng), pair)
+    noise = paper_noise(dims, strength=0.04)
+    schedule = transpile(qc, periods=2, control=control, noise=noise)
+    split = verify(schedule, noise, engine="native", tol=tol).final_state.data
+    monkeypatch.setattr(density, "_WHOLE_UP_TO", 100)
+    whole = verify(schedule, noise, engine="native", tol=tol).final_state.data
+    assert np.linalg.norm(split - whole) < tol
+
+
+@pytest.mark.parametrize("bath", [BATH, DrudeLorentzBath(1e3, 2e3)])
+def test_a_weakly_coupled_driven_qutrit_agrees_with_heom(bath):
+    schedule, operator = transpile(hadamard(), periods=8), DEPHASING / 20
+    exact = 1 - heom_solver(schedule, operator, bath, depth=2)("1")
+    ours = (
+        1 - verify(schedule, noise_of([3], (operator, 0), bath=bath), "1", "native", 1e-8).fidelity
+    )
+    assert exact > 1e-4
+    assert ours == pytest.approx(exact, rel=5e-3)
+
+
+@each_engine
+def test_a_spectator_and_a_zero_coupling_change_nothing(engine):
+    alone = verify(transpile(hadamard(), periods=4), paper_noise(), "1", engine)
+    qc = QuditCircuit([2, 3]).compose(hadamard(), [1])
+    qc.h(0)
+    noise = noise_of([2, 3], (DAMPING, 1), (DEPHASING, 1), (np.zeros((6, 6)), [0, 1]))
+    schedule = transpile(qc, periods=4)
+    together = verify(schedule, noise, "10", engine)
+    np.testing.assert_allclose(together.fidelities, alone.fidelities, atol=1e-6)
+    expected = np.kron(alone.final_state.data, np.full((2, 2), 0.5))
+    np.testing.assert_allclose(together.final_state.data, expected, atol=1e-6)
+    # Written as joint noise, the same couplings are solved on both wires at once.
+    joint = noise_of([2, 3], *((np.kron(a, np.eye(2)), [0, 1]) for a in (DAMPING, DEPHASING)))
+    np.testing.assert_allclose(
+        verify(schedule, joint, "10", engine).final_state.data, expected, atol=1e-6
+    )
+
+
+@each_engine
+@pytest.mark.parametrize("noise", [None, noise_of([3], (1e-6 * JZ, 0))])
+def test_a_short_gate_after_a_long_idle_is_not_skipped(engine, noise):
+    qc = QuditCircuit([3])
+    qc.delay(1e4 * 1e-7, 0)
+    qc.x(0)
+    report = verify(transpile(qc, gate_time=1e-7, control="none"), noise, "0", engine)
+    np.testing.assert_allclose(report.final_state.data, np.diag([0, 1, 0]), atol=1e-6)
+
+
+@each_engine
+def test_gate_fidelity_is_the_mean_over_a_complete_set_of_bases(engine):
+    schedule, noise, w = transpile(hadamard(), periods=2), paper_noise(), np.exp(2j * np.pi / 3)
+    levels = np.arange(3)
+    states = [w ** (a * levels**2 + b * levels) / np.sqrt(3) for a in levels for b in levels]
+    mean = np.mean([verify(schedule, noise, s, "native").fidelity for s in [*states, *np.eye(3)]])
+    assert gate_fidelity(schedule, noise, engine) == pytest.approx(mean, abs=1e-6)
+
+
+def test_wires_that_never_meet_factor_apart():
+    qc = QuditCircuit([3] * 30)
+    for wire in range(30):
+        qc.hamiltonian(H_P, TAU, wire)
+    one = gate_fidelity(transpile(hadamard(), periods=32), paper_noise(), tol=1e-8)
+    many = gate_fidelity(transpile(qc, periods=32), paper_noise([3] * 30))
+    assert many == pytest.approx(((4 * one - 1) / 3) ** 30, abs=1e-6)
+
+
+@each_engine
+def test_noise_belongs_to_sites_and_states_to_wires(engine):
+    qc, state = QuditCircuit([3, 2]), random_state(6, np.random.default_rng(2))
+    qc.h(0)
+    qc.csum(1, 0)
+    options = {"periods": 2, "frequency_multipliers": [1, 1]}
+    plain, noise = transpile(qc, **options), noise_of([3, 2], (DAMPING, 0))
+    options["frequency_multipliers"] = [1, 1, 1]
+    moved = transpile(qc, GenericQuditBackend([2, 3, 3]), initial_layout=[2, 0], **options)
+    on_sites = noise_of([2, 3, 3], (DAMPING, 2), (DEPHASING, 1))
+    first, second = verify(plain, noise, state, engine), verify(moved, on_sites, state, engine)
+    assert second.final_state.dims() == (3, 2)
+    np.testing.assert_allclose(second.final_state.data, first.final_state.data, atol=1e-6)
+    assert gate_fidelity(moved, on_sites) == pytest.approx(gate_fidelity(plain, noise), abs=1e-6)
+
+
+def test_a_spare_site_that_is_swapped_through_is_traced_out():
+    qc = QuditCircuit([2, 2])
+    qc.h(0)
+    qc.csum(0, 1)
+    noise = paper_noise([2] * 3)
+    backend = GenericQuditBackend([2] * 3, "line", noise, control="standard", periods=4)
+    schedule = transpile(qc, backend, initial_layout=[0, 2])
+    assert schedule.final_layout != schedule.initial_layout
+    report = verify(schedule, noise, engine="native")
+    bell = np.array([1, 0, 0, 1]) / np.sqrt(2)
+    assert report.fidelity == pytest.approx((bell @ report.final_state.data @ bell).real, abs=1e-12)
+    # Process fidelity from the images of a basis of density matrices.
+    vectors = [random_state(4, np.random.default_rng(k)) for k in range(16)]
+    inputs = np.array([np.outer(v, v.conj()).ravel() for v in vectors])
+    outputs = np.array(
+        [verify(schedule, noise, v, "native", 1e-9).final_state.data.ravel() for v in vectors]
+    )
+    unitary = qc.to_operator().data
+    process = (
+        np.vdot(np.kron(unitary, unitary.conj()), np.linalg.solve(inputs, outputs).T).real / 16
+    )
+    assert gate_fidelity(schedule, noise) == pytest.approx((4 * process + 1) / 5, abs=1e-6)
+
+
+def test_every_form_of_initial_state():
+    qc = QuditCircuit([3, 2])
+    qc.h(0)
+    schedule, noise, vector = transpile(qc, periods=4), paper_noise([3, 2]), np.eye(6)[5]
+    forms = [
+        "12",
+        "1,2",
+        vector,
+        np.diag(vector),
+        Statevector(vector, (3, 2)),
+        DensityMatrix(vector),
+    ]
+    assert np.ptp([verify(schedule, noise, form, "native").fidelity for form in forms]) < 1e-12
+    mixed = DensityMatrix(np.diag([0.5, 0.1, 0, 0.1, 0.1, 0.2]), (3, 2))
+    report = verify(schedule, noise, mixed, "native")
+    expected = state_fidelity(report.final_state, mixed.evolve(qc.to_operator()))
+    assert report.fidelity == pytest.approx(expected, abs=1e-7)
+
+
+@each_engine
+def test_an_empty_schedule_has_fidelity_one(engine):
+    schedule = transpile(QuditCircuit([3]), noise=paper_noise())
+    assert verify(schedule, paper_noise(), "2", engine).fidelity == 1
+    assert gate_fidelity(schedule, paper_noise(), engine) == pytest.approx(1)
+
+
+@each_engine
+def test_lost_positivity_is_reported_and_not_clipped(engine):
+    noise = noise_of([3], (3 * DEPHASING, 0), bath=OhmicBath(4e3))
+    with pytest.warns(PositivityWarning, match="positivity is lost"):
+        report = verify(transpile(hadamard(2), periods=2), noise, "1", engine)
+    assert report.min_eigenvalue < -1e-4
+    assert "Positivity was lost" in report.summary()
+
+
+def chain(count):
+    qc = QuditCircuit([3] * count)
+    for wire in range(count - 1):
+        qc.csum(wire, wire + 1)
+    return transpile(qc), paper_noise([3] * count)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda s: verify(s, paper_noise([2])), r"noise model has dimensions \(2,\)"),
+        (lambda s: verify(s, BATH), "must be a NoiseModel"),
+        (lambda s: verify(hadamard()), "transpile first"),
+        (lambda s: verify(s, None, np.ones(2)), r"shape \(2,\)"),
+        (lambda s: verify(s, None, np.ones(3)), "normalised"),
+        (lambda s: verify(s, None, [np.nan, 0, 0]), "NaN"),
+        (lambda s: verify(s, None, np.diag([2, -1, 0])), "negative eigenvalue"),
+        (lambda s: verify(s, None, "3"), "one level for each wire"),
+        (lambda s: verify(s, None, Statevector(np.eye(6)[0], (2, 3))), "has dimensions"),
+        (lambda s: verify(s, engine="qutip"), "engine must be one of"),
+        (lambda s: verify(s, tol=0), "tol must be from"),
+        (lambda s: verify(*chain(12)), "too large.*estimate_infidelity"),
+        (lambda s: verify(*chain(7), engine="native"), "about .* hours.*estimate_infidelity"),
+        (lambda s: gate_fidelity(*chain(4)), "too large.*estimate_infidelity"),
+        (lambda s: verify(*chain(3), limits=Limits(memory_gb=1e-4)), "GB, and the limits"),
+        (lambda s: verify(s, paper_noise(strength=1e4), engine="native"), "far too strong"),
+    ],
+)
+def test_bad_input(action, message):
+    with pytest.raises(QuditGCDDError, match=message):
+        action(transpile(hadamard()))
+
+
+@pytest.mark.skipif(HAS_DYNAMICS, reason="qiskit-dynamics is installed")
+def test_the_missing_engine_says_how_to_get_it():
+    assert verify(transpile(hadamard())).engine == "native"
+    with pytest.raises(QuditGCDDError, match=r"\[dynamics\].*Qiskit 1.3"):
+        verify(transpile(hadamard()), engine="qiskit-dynamics")

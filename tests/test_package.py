@@ -1,0 +1,68 @@
+"""The package's layout, its imports, and the code in its manual."""
+
+import ast
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import HAS_DYNAMICS
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    *("control", "circuit", "noise", "schedule", "simulation", "transpiler", "backends"),
+    *("interop", "sweeps", "visualization", "demo", "cli"),
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = {"matplotlib", "qiskit_dynamics", "numba", "cirq", "qutip", "lark", "jsonschema"}
+    code = "import sys, qudit_gcdd, qudit_gcdd.backends, qudit_gcdd.cli; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert "qudit_gcdd" in loaded.stdout.split()
+    assert heavy.isdisjoint(loaded.stdout.split())
+
+
+@pytest.mark.parametrize("layer", [name for name in LAYERS if name != "demo"])
+def test_a_folder_imports_only_from_those_before_it(layer):
+    later = set(LAYERS[LAYERS.index(layer) + 1 :])
+    files = list((ROOT / "qudit_gcdd" / layer).rglob("*.py"))
+    assert files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qudit_gcdd"):
+                names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                assert later.isdisjoint(names), f"{file} imports {node.module}"
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_examples_run(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(example), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if code_blocks(p)], ids=lambda p: p.name)
+def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": __name__}
+    for block in code_blocks(page):
+        if HAS_DYNAMICS or not block.startswith("# needs Qiskit 1.3"):
+            exec(compile(block, str(page), "exec"), namespace)
+    assert len(namespace) > 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
