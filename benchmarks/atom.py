@@ -17,19 +17,9 @@ from qudit_gcdd import (
     transpile,
 )
 from qudit_gcdd.backends import Rb87Backend
+from tests.support import hadamard
 
 ALLOWED = 1e-3
-
-
-def hadamard() -> QuditCircuit:
-    """The Hadamard gate with the paper's generator."""
-    root = np.sqrt(3)
-    generator = np.full((3, 3), 2 * root + 1)
-    generator[0, :] = generator[:, 0] = -2
-    generator[0, 0] += 4 * root
-    circuit = QuditCircuit([3])
-    circuit.hamiltonian(generator, np.pi / (4 * root), [0])
-    return circuit
 
 
 def pulses(atom: str, drive: str, **options: object) -> PulseProgram:

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and error. `python -m benchmarks [name ...]` runs them."""

@@ -1,0 +1,112 @@
+"""The gain of the tuned control: the standard control's gate infidelity over the tuned one's."""
+
+import numpy as np
+
+from benchmarks.measuring import timed
+from qudit_gcdd import OhmicBath, OneOverFNoise, gate_fidelity, transpile, verify
+from tests.heom import heom_solver
+from tests.support import (
+    BATH,
+    DEPHASING,
+    JZ,
+    hadamard,
+    noise_of,
+    paper_noise,
+    random_circuit,
+    random_matrix,
+)
+
+
+def error(schedule, noise):
+    return 1 - gate_fidelity(schedule, noise, tol=1e-9)
+
+
+def both(qc, noise, periods):
+    options = {"noise": noise, "periods": periods, "optimization_level": 0}
+    return [transpile(qc, control=control, **options) for control in ("standard", "tuned")]
+
+
+def gain(schedules, noise):
+    return error(schedules[0], noise) / error(schedules[1], noise)
+
+
+def papers_case():
+    noise = paper_noise()
+    for periods in (16, 32, 64, 128):
+        pair, seconds = timed(lambda periods=periods: both(hadamard(), noise, periods))
+        countered = transpile(hadamard(), noise=noise, periods=periods, counter_term=True)
+        print(
+            f"{periods} periods: standard {error(pair[0], noise):.2e}, tuned {error(pair[1], noise):.2e}, "
+            f"gain {gain(pair, noise):.1f}, with a counter-term {gain([pair[0], countered], noise):.1f}; "
+            f"mirrored {pair[1].controls[0].mirrored}; tuning {seconds:.2f} s"
+        )
+    slow = noise_of([3], (JZ, 0), bath=OneOverFNoise(300, 1, 1e3))
+    pair = both(hadamard(), slow, 16)
+    print(
+        f"1/f noise on Jz, 16 periods: gain {gain(pair, slow):.0f}; mirrored {pair[1].controls[0].mirrored}"
+    )
+
+
+def random_cases():
+    rng = np.random.default_rng(0)
+    for dims, joint in [((2,), 0), ((3,), 0), ((4,), 0), ((5,), 0), ((3, 3), 0), ((3, 3), 1)]:
+        gains, slowest = [], 0.0
+        for case in range(12 if len(dims) == 1 else 6):
+            # One or two couplings on each wire, Hermitian in every other case.
+            places = [[w] for w in range(len(dims))] * (1 + case // 2 % 2) + [[0, 1]] * joint
+            matrices = [random_matrix(dims[0] ** len(wires), rng) for wires in places]
+            matrices = [m + m.conj().T if case % 2 else m for m in matrices]
+            noise = noise_of(
+                dims,
+                *(
+                    (0.1 * m / np.linalg.norm(m, 2), w)
+                    for m, w in zip(matrices, places, strict=True)
+                ),
+            )
+            qc = random_circuit(dims, 3, rng)
+            pair, seconds = timed(lambda qc=qc, noise=noise: both(qc, noise, 32))
+            gains.append(gain(pair, noise))
+            slowest = max(slowest, seconds / len(dims))
+        print(
+            f"dims {dims}{', with a joint coupling' * joint}: {len(gains)} cases, median gain "
+            f"{np.median(gains):.1f}, least {min(gains):.1f}; tuning at most {slowest:.2f} s per wire"
+        )
+
+
+def by_heom():
+    noise = noise_of([3], (DEPHASING, 0))
+    for periods in (16, 32, 64):
+        pair = both(hadamard(), noise, periods)
+        exact = [1 - heom_solver(s, DEPHASING, BATH, 2, tolerance=1e-12)("1") for s in pair]
+        ours = [1 - verify(s, noise, "1", "native", 1e-9).fidelity for s in pair]
+        print(
+            f"dephasing from m = 0, {periods} periods: HEOM {exact[0]:.2e} / {exact[1]:.2e} = "
+            f"{exact[0] / exact[1]:.0f}; Redfield {ours[0]:.2e} / {ours[1]:.2e} = {ours[0] / ours[1]:.0f}"
+        )
+
+
+def wrong_model():
+    noise, rng = paper_noise(), np.random.default_rng(1)
+    schedules = both(hadamard(), noise, 32)
+    schedules.append(transpile(hadamard(), noise=noise, periods=32, counter_term=True))
+    schedules.insert(0, transpile(hadamard(), control="none"))
+    print("tuned for the paper's noise at 32 periods; none, standard, tuned, with a counter-term")
+    for name, reals in {
+        "as modelled": [noise],
+        "operators doubled": [noise.scaled(2)],
+        "operators halved": [noise.scaled(0.5)],
+        "cutoff and temperature doubled": [paper_noise(bath=OhmicBath(8e3, 8e3))],
+        "0.1 Jz instead": [noise_of([3], (0.1 * JZ, 0))],
+        "a random operator instead, median of 9": [
+            noise_of([3], (random_matrix(3, rng, 0.1), 0)) for _ in range(9)
+        ],
+    }.items():
+        medians = (np.median([error(s, real) for real in reals]) for s in schedules)
+        print(f"  {name}: {', '.join(f'{value:.1e}' for value in medians)}")
+
+
+if __name__ == "__main__":
+    papers_case()
+    random_cases()
+    by_heom()
+    wrong_model()
