@@ -29,7 +29,8 @@ def main():
         }
         _, peer = timed(lambda qc=qubits, options=options: qiskit.transpile(qc, **options))
         print(
-            f"{count:6} {seconds:6.2f} {1e6 * seconds / count:6.0f} {seconds / peer:6.2f} {memory:6.0f}"
+            f"{count:6} {seconds:6.2f} {1e6 * seconds / count:6.0f} {seconds / peer:6.2f} "
+            f"{memory:6.0f}"
         )
     print(f"largest multiplier {max(schedule.frequency_multipliers)}")
     _, seconds = timed(lambda: transpile(ours, backend, noise=paper_noise([3] * 100)))

@@ -57,10 +57,11 @@ def scaling():
         for layers, periods in ((4, 32), (40, 32), (4, 320)):
             qc = hadamard(layers) if count == 1 else brickwork(count, layers)
             schedule = transpile(qc, periods=periods, noise=noise, control="standard")
-            times.append(native(schedule, noise, repeats=5 if count == 1 else 1)[2])
+            times.append(native(schedule, noise, repeats=3)[2])
         print(
             f"{count} qutrits, 4 layers of 32 periods: {times[0]:.3f} s; ten times the layers "
-            f"costs {times[1] / times[0]:.1f} times that, ten times the periods {times[2] / times[0]:.1f}"
+            f"costs {times[1] / times[0]:.1f} times that, ten times the periods "
+            f"{times[2] / times[0]:.1f}"
         )
 
 

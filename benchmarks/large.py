@@ -12,7 +12,8 @@ def main():
     schedule = transpile(brickwork(100, 100), noise=noise, control="standard")
     estimate, seconds = timed(lambda: estimate_infidelity(schedule, noise))
     print(
-        f"estimate, 100 qutrits by 100 layers: {estimate:.3g} in {seconds:.0f} s, {peak_megabytes():.0f} MB"
+        f"estimate, 100 qutrits by 100 layers: {estimate:.3g} in {seconds:.0f} s, "
+        f"{peak_megabytes():.0f} MB"
     )
 
     noise, matrix = paper_noise([3] * 5), np.ones((243, 243), complex)

@@ -36,14 +36,17 @@ def papers_case():
         pair, seconds = timed(lambda periods=periods: both(hadamard(), noise, periods))
         countered = transpile(hadamard(), noise=noise, periods=periods, counter_term=True)
         print(
-            f"{periods} periods: standard {error(pair[0], noise):.2e}, tuned {error(pair[1], noise):.2e}, "
-            f"gain {gain(pair, noise):.1f}, with a counter-term {gain([pair[0], countered], noise):.1f}; "
+            f"{periods} periods: standard {error(pair[0], noise):.2e}, tuned "
+            f"{error(pair[1], noise):.2e}, "
+            f"gain {gain(pair, noise):.1f}, with a counter-term "
+            f"{gain([pair[0], countered], noise):.1f}; "
             f"mirrored {pair[1].controls[0].mirrored}; tuning {seconds:.2f} s"
         )
     slow = noise_of([3], (JZ, 0), bath=OneOverFNoise(300, 1, 1e3))
     pair = both(hadamard(), slow, 16)
     print(
-        f"1/f noise on Jz, 16 periods: gain {gain(pair, slow):.0f}; mirrored {pair[1].controls[0].mirrored}"
+        f"1/f noise on Jz, 16 periods: gain {gain(pair, slow):.0f}; mirrored "
+        f"{pair[1].controls[0].mirrored}"
     )
 
 
@@ -69,7 +72,8 @@ def random_cases():
             slowest = max(slowest, seconds / len(dims))
         print(
             f"dims {dims}{', with a joint coupling' * joint}: {len(gains)} cases, median gain "
-            f"{np.median(gains):.1f}, least {min(gains):.1f}; tuning at most {slowest:.2f} s per wire"
+            f"{np.median(gains):.1f}, least {min(gains):.1f}; tuning at most {slowest:.2f} s per "
+            f"wire"
         )
 
 
@@ -81,7 +85,8 @@ def by_heom():
         ours = [1 - verify(s, noise, "1", "native", 1e-9).fidelity for s in pair]
         print(
             f"dephasing from m = 0, {periods} periods: HEOM {exact[0]:.2e} / {exact[1]:.2e} = "
-            f"{exact[0] / exact[1]:.0f}; Redfield {ours[0]:.2e} / {ours[1]:.2e} = {ours[0] / ours[1]:.0f}"
+            f"{exact[0] / exact[1]:.0f}; Redfield {ours[0]:.2e} / {ours[1]:.2e} = "
+            f"{ours[0] / ours[1]:.0f}"
         )
 
 

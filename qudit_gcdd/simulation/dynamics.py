@@ -5,6 +5,7 @@ shares no quadrature and no stepping with the native one. Without noise it integ
 laboratory Hamiltonian itself.
 """
 
+import gc
 import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -14,9 +15,11 @@ import numpy as np
 from qudit_gcdd._optional import require
 from qudit_gcdd.control.tensor import dagger, embed
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.simulation.engine import TYPICAL_MODES, Cost, Snapshot
+from qudit_gcdd.simulation.engine import Cost, Snapshot
 from qudit_gcdd.simulation.equation import Equation
 from qudit_gcdd.simulation.segments import Segment
+
+_UNCOLLECTED = 2**19
 
 Derivative = Callable[[float, int, np.ndarray], np.ndarray]
 
@@ -24,14 +27,21 @@ Derivative = Callable[[float, int, np.ndarray], np.ndarray]
 def cost(equation: Equation, batch: int) -> Cost:
     """Rough time and memory, from the number of steps and the size of the variables."""
     terms, size = len(equation.terms) + 9 * len(equation.sites) * equation.scatters, equation.size
-    variables = (1 if equation.unitary else batch + len(equation.terms) * TYPICAL_MODES) * size**2
+    rates = np.concatenate([np.zeros(0), *(modes.rates for modes in equation.modes)])
+    variables = (1 if equation.unitary else batch + len(rates)) * size**2
     products = 4 if equation.unitary else terms * (3 + 2 * batch)
-    per_call = 1e-4 + 1.5e-8 * variables + products * 8 * size**3 / 3e10
+    per_call = 1e-4 + 2.5e-8 * variables + products * 8 * size**3 / 3e10
     steps = sum(
         _steps(segment, bandwidth) + len(equation.marks(segment))
         for segment, bandwidth in zip(equation.segments(), equation.bandwidths, strict=True)
     )
-    return Cost(13 * steps * per_call, 16 * (24 * variables + (4 + batch) * terms * size**2))
+    # An explicit stepper must also follow the fastest exponential, and the noise itself.
+    stiffness = np.abs(rates).max(initial=0) + equation.noise_rate
+    steps = max(steps / 2, stiffness * equation.schedule.duration / 5)
+    return Cost(
+        13 * steps * per_call,
+        16 * (24 * (variables + _UNCOLLECTED) + (4 + batch) * terms * size**2),
+    )
 
 
 def integrate(equation: Equation, states: np.ndarray) -> Iterator[Snapshot]:
@@ -124,11 +134,15 @@ def _solve(
     length = segment.duration / segment.cells
     marks = equation.marks(segment)
     stops = np.union1d(marks, [0] if segment.smooth else np.arange(segment.cells))
-    # Errors of the steps add up, and the stepper measures them as a root mean square.
+    # Errors of the steps add up, and the stepper measures them as a root mean square. It measures
+    # the error of a lower order than the one it returns, which is over ten times smaller.
     steps = _steps(segment, bandwidth) * equation.schedule.duration / segment.duration
-    error = max(equation.tol / (max(steps, 100) * math.sqrt(y.size)), 3e-14)
+    error = max(10 * equation.tol / (max(steps, 100) * math.sqrt(y.size)), 3e-14)
     longest = 2 / max(bandwidth * length, 1e-300)
-    for start, stop in pairwise(stops):
+    for number, (start, stop) in enumerate(pairwise(stops)):
+        # SciPy's stepper, which holds many copies of y, is freed only by the cycle collector.
+        if number % max(1, _UNCOLLECTED // y.size) == 0 and y.size * len(stops) > _UNCOLLECTED / 20:
+            gc.collect()
         result = solve_ode(
             lambda x, y, cell=int(start): length * derivative(x * length, cell, y),
             t_span=[start, stop],

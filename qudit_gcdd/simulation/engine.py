@@ -6,9 +6,6 @@ import numpy as np
 
 from qudit_gcdd.simulation.segments import Segment
 
-TYPICAL_MODES = 30
-"""Exponentials per term that a cost estimate assumes, so that it need not fit the bath first."""
-
 
 class Cost(NamedTuple):
     """An estimate for two cores of a current machine."""

@@ -157,6 +157,21 @@ class Equation:
             for term in self.terms
         ]
 
+    @property
+    def bath_error(self) -> float:
+        """What the exponentials can leave in the state. Only rounding takes it above `tol`."""
+        errors = (term.norm**2 * m.error for term, m in zip(self.terms, self.modes, strict=True))
+        return 2 * self.schedule.duration * sum(errors)
+
+    @cached_property
+    def noise_rate(self) -> float:
+        """About the fastest, in 1/s, that the baths can change a state, with or without control."""
+        lowest = 1 / self.schedule.duration
+        frequencies = np.geomspace(lowest, lowest + max(self.bandwidths), 40)
+        points = lowest + 1j * np.r_[-frequencies, 0, frequencies]
+        peaks = (float(np.abs(modes.transform(points)).max()) for modes in self.modes)
+        return 4 * sum(term.norm**2 * peak for term, peak in zip(self.terms, peaks, strict=True))
+
     def stride(self, segment: Segment) -> float:
         """The cells between reported times: a power of two, whole for a program."""
         cells = segment.cells * self.schedule.duration / (segment.duration * self.points)

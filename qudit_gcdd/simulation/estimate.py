@@ -18,13 +18,14 @@ from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.schedule.tables import Summary
 from qudit_gcdd.simulation import stretches
-from qudit_gcdd.simulation.engine import TYPICAL_MODES, Cost
+from qudit_gcdd.simulation.engine import Cost
 from qudit_gcdd.simulation.equation import Term, acting_couplings, coupling_terms, separate_terms
 from qudit_gcdd.simulation.modes import Modes
 from qudit_gcdd.simulation.phases import EXACT_UP_TO, LayerView, PhaseLedger, restrict
 from qudit_gcdd.simulation.segments import Wires
 from qudit_gcdd.simulation.solver import Limits, checked_limits
 
+_TYPICAL_MODES = 35
 _CACHE_BYTES = 2**27
 _COUNTER_TERM = "counter-term"
 
@@ -159,12 +160,12 @@ class Estimator:
                 size = view.size(view.region(sites))
                 held = view.size(self._ledger.support(view, sites))
                 largest = max(largest, size)
-                seconds += count * (1e-4 + 24 * TYPICAL_MODES * held**3 / 3e10)
+                seconds += count * (1e-4 + 24 * _TYPICAL_MODES * held**3 / 3e10)
                 if (key := (controls, self._gates_key(view, sites))) not in seen:
                     seen.add(key)
-                    products = (grids[controls][0] + 3) * (3 * grids[controls][1] + TYPICAL_MODES)
+                    products = (grids[controls][0] + 3) * (3 * grids[controls][1] + _TYPICAL_MODES)
                     seconds += count * products * (2e-6 + 8 * size**3 / 2e10)
-        return Cost(seconds, 16 * largest**2 * (400 + TYPICAL_MODES * len(self._tracked)))
+        return Cost(seconds, 16 * largest**2 * (400 + _TYPICAL_MODES * len(self._tracked)))
 
     def run(self, progress: bool = False) -> InfidelityEstimate:
         """The estimate."""

@@ -24,7 +24,8 @@ from qudit_gcdd.simulation.laplace import Panels
 EMISSION, ABSORPTION, BOTH = (1,), (-1,), (1, -1)
 """Signs of frequency in <B(s) B^+(0)>, in <B^+(s) B(0)>, and in their sum."""
 
-_MAX_POLES = 110
+_MAX_POLES = 140
+_ABERTH_STEPS = 40
 _MAX_LINES = 3000
 _MAX_SAMPLES = 1500
 _ROUNDING = 3e-12
@@ -32,10 +33,11 @@ _ROUNDING = 3e-12
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The weights c_j in (rad/s)^2 and the complex rates z_j in 1/s."""
+    """The weights c_j in (rad/s)^2, the complex rates z_j in 1/s, and the error of G in 1/s."""
 
     weights: np.ndarray
     rates: np.ndarray
+    error: float = 0.0
 
     def transform(self, p: np.ndarray) -> np.ndarray:
         """G(p), the integral of C(s) exp(-p s) over s > 0."""
@@ -47,8 +49,8 @@ def bath_modes(
 ) -> Modes:
     """Exponentials that give G within `error` (1/s), or within rounding, for `duration` seconds.
 
-    `bandwidth` is the highest angular frequency in the coupling operator. Above it the operator's
-    power falls as 1 / w^2, so the error may grow. Arguments are rounded, to share the cache.
+    `bandwidth` is the highest angular frequency in the coupling operator. Above it the error may
+    grow. The arguments are rounded to the safe side, so that similar calls share a fit.
     """
     horizon = 2.0 ** math.ceil(math.log2(duration))
     band = 4.0 ** math.ceil(math.log(max(bandwidth * horizon, 16.0), 4))
@@ -62,22 +64,25 @@ def _fit(bath: Bath, signs: tuple[int, ...], horizon: float, band: float, error:
     if bath.edges:
         panels = Panels.resolve(bath, signs, 1 / horizon, 1e-3 * error / horizon**2)
         fitted = _rational_fit(panels, horizon, band, error)
-        weights, rates = fitted or _spectral_lines(bath, signs, horizon, error)
+        weights, rates, error = fitted or (*_spectral_lines(bath, signs, horizon, error), error)
     if bath.static_variance or not len(weights):
         weights, rates = np.append(weights, bath.static_variance * horizon**2), np.append(rates, 0)
-    return Modes(weights / horizon**2, rates / horizon)
+    return Modes(weights / horizon**2, rates / horizon, error / horizon)
 
 
 def _rational_fit(
     panels: Panels, horizon: float, band: float, error: float
-) -> tuple[np.ndarray, np.ndarray] | None:
+) -> tuple[np.ndarray, np.ndarray, float] | None:
     """Poles by the AAA algorithm and residues by least squares, checked on a finer grid."""
     p = 1 + 1j * _sample_frequencies(panels, horizon, band)
     values = horizon * panels.transform(p / horizon)
     error = max(error, _ROUNDING * np.abs(values).max())
-    importance = 1 / (error * (1 + np.abs(p) / band))
+    # Beyond the band, the ends of the schedule leave the operator a power of 1 / w^2, and the kinks
+    # between layers and samples one that falls as 1 / w^4.
+    slack = np.minimum(np.maximum(np.abs(p) - band, 0) / 10, (np.abs(p) / band) ** 3)
+    importance = 1 / (error * (1 + slack))
     if (importance * np.abs(values)).max() <= 1:
-        return np.zeros(0, complex), np.zeros(0, complex)
+        return np.zeros(0, complex), np.zeros(0, complex), error
     # Fitting (p + anchor) G(p), which is bounded, makes the result fall off as G does.
     anchor = np.abs(p[np.abs(values) > np.abs(values).max() / 2]).max()
     every = slice(None, None, max(3, len(p) // _MAX_SAMPLES))
@@ -89,7 +94,7 @@ def _rational_fit(
         norms = np.linalg.norm(basis, axis=0)
         weights = np.linalg.lstsq(basis / norms, importance * values, rcond=1e-14)[0] / norms
         if np.abs(basis @ weights - importance * values).max() <= 1:
-            return weights, rates
+            return weights, rates, error
     return None
 
 
@@ -99,7 +104,8 @@ def _sample_frequencies(panels: Panels, horizon: float, band: float) -> np.ndarr
     reach = 1e4 * max(band, min(np.abs(centres).max(), 1e3 * band))
     graded = np.geomspace(0.1, reach, int(48 * np.log10(reach * 10)))
     around = np.r_[-graded, 0, graded]
-    points = [around, (centres[:, None] + halves[:, None] * np.linspace(-1, 1, 9)).ravel()]
+    # Rounding leaves tiny gaps between the intervals, so their ends are avoided.
+    points = [around, (centres[:, None] + halves[:, None] * np.linspace(-0.9, 0.9, 10)).ravel()]
     for end in ((centres - halves).min(), (centres + halves).max(), *_gap(centres, halves)):
         points.append(end + around[np.abs(around) < np.abs(end) / 2][::2])
     merged = np.concatenate(points)
@@ -130,11 +136,28 @@ def _aaa_poles(p: np.ndarray, values: np.ndarray, importance: np.ndarray) -> Ite
         misfit = np.zeros(len(p))
         misfit[free] = importance[free] * np.abs(fit - values[free])
         if misfit.max() <= 1:
-            pencil = np.diag(np.r_[0, p[~free]])
-            pencil[0, 1:], pencil[1:, 0] = barycentric, 1
-            pencil = scipy.linalg.matrix_balance(pencil, permute=False)[0]
-            poles = scipy.linalg.eigvals(pencil, np.diag(np.r_[0, np.ones(count)]))
-            yield poles[np.isfinite(poles)]
+            yield _zeros(p[~free], barycentric)
+
+
+def _zeros(support: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The zeros of the sum of weights / (z - support).
+
+    They span ten decades or more, and an eigenvalue solver gets the small ones only roughly.
+    Aberth's iteration then gives each to its own relative precision.
+    """
+    pencil = np.diag(np.r_[0, support])
+    pencil[0, 1:], pencil[1:, 0] = weights, 1
+    pencil = scipy.linalg.matrix_balance(pencil, permute=False)[0]
+    zeros = scipy.linalg.eigvals(pencil, np.diag(np.r_[0, np.ones(len(support))]))
+    zeros = zeros[np.isfinite(zeros)]
+    for _ in range(_ABERTH_STEPS):
+        with np.errstate(divide="ignore", invalid="ignore"):  # at a zero that is already exact
+            cauchy, others = 1 / (zeros[:, None] - support), 1 / np.subtract.outer(zeros, zeros)
+            np.fill_diagonal(others, 0)
+            slope = cauchy.sum(axis=1) - (cauchy**2 @ weights) / (cauchy @ weights)
+            steps = 1 / (slope - others.sum(axis=1))
+        zeros = zeros - np.where(np.isfinite(steps), steps, 0)
+    return zeros
 
 
 def _spectral_lines(
@@ -146,8 +169,8 @@ def _spectral_lines(
     if len(signs) * count * order > _MAX_LINES:
         raise SolverError(
             f"the spectrum of {type(bath).__name__} is too rough to follow for {horizon:.2g} s "
-            f"at this tolerance: it needs {len(signs) * count * order} exponentials, and the "
-            f"limit is {_MAX_LINES}. Smooth the spectrum, narrow its range, or raise tol"
+            f"at this tolerance: it needs more than {_MAX_LINES} exponentials. "
+            f"Smooth the spectrum, narrow its range, or raise tol"
         )
     cuts = width * np.arange(count) / horizon
     panels = Panels.resolve(bath, signs, 1 / horizon, 1e-3 * error / horizon**2, cuts)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from qudit_gcdd import _checks
 from qudit_gcdd._optional import require
-from qudit_gcdd.errors import InputError, SizeLimitError
+from qudit_gcdd.errors import InputError, SizeLimitError, SolverError, warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
@@ -28,6 +28,8 @@ from qudit_gcdd.simulation.equation import (
 )
 
 _ENGINES: dict[str, Any] = {"qiskit-dynamics": dynamics, "native": native}
+_PATIENCE_SECONDS = 90
+_STRONGEST = 1e8
 _WAY_FORWARD = "estimate_infidelity works at any size"
 
 
@@ -108,6 +110,7 @@ class Solver:
             raise InputError(f"tol must be from 1e-10 to 0.1, got {tol!r}")
         self.limits = checked_limits(limits)
         self._progress = progress
+        self._slow_by_default = engine is None and self.engine != "native"
         if self.engine == "qiskit-dynamics":
             require("qiskit_dynamics", "dynamics", 'engine="qiskit-dynamics"')
 
@@ -119,17 +122,32 @@ class Solver:
 
     def admit(self, equations: Sequence[Equation], channel: bool = False) -> None:
         """Raise a `SizeLimitError` if the equations would take too long or too much memory."""
-        if not equations:
+        if not equations or not self.schedule.layers:
             return
         largest = max(equations, key=lambda equation: equation.size)
         what = f"the {'channel' if channel else 'state'} of {len(largest.sites)} linked sites"
         check_density_size(what, largest.dims * (2 if channel else 1))
+        if (action := max(e.noise_rate for e in equations) * self.schedule.duration) > _STRONGEST:
+            raise SolverError(
+                f"the noise is far too strong for a second-order equation: its rate times the "
+                f"duration is {action:.0e}. Coupling operators have no unit; the paper's are 0.1"
+            )
         costs = [_ENGINES[self.engine].cost(e, e.size**2 if channel else 1) for e in equations]
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
         advice = _WAY_FORWARD
         if self.engine != "native":
             advice = f'engine="native" is much quicker, and {advice}'
         self.limits._check(what, total, advice)
+        if (error := sum(equation.bath_error for equation in equations)) > self.tol:
+            warn(
+                f"rounding in the baths' correlation functions may leave an error of {error:.0e} "
+                f"over this duration, which is above tol"
+            )
+        if self._slow_by_default and total.seconds > _PATIENCE_SECONDS:
+            warn(
+                f"the default engine, qiskit-dynamics, will take about {total.seconds / 60:.0f} "
+                f'minutes. engine="native" solves the same equation about a hundred times faster.'
+            )
 
     def snapshots(self, equation: Equation, states: np.ndarray) -> Iterator[Snapshot]:
         """The engine's reports, behind a progress bar if one was asked for."""

@@ -157,3 +157,19 @@ def test_a_density_that_diverges_at_finite_temperature_is_refused():
     noise = noise_of([3], (JZ, 0), bath=SpectralBath([[0, 1], [1, 1]], thermal_hz=1))
     with pytest.raises(QuditGCDDError, match="must vanish at zero frequency"):
         verify(idle([3]), noise, engine="native")
+
+
+@pytest.mark.parametrize("duration", [1.0, 1e3, 1e5])
+@pytest.mark.parametrize(
+    "bath", [OhmicBath(4, 4), OhmicBath(4, 4, 0.3), DrudeLorentzBath(4, 4)], ids=str
+)
+def test_a_few_dozen_exponentials_serve_any_duration(bath, duration):
+    modes = bath_modes(bath, EMISSION, duration, 1e3, 1e-7 / duration)
+    assert len(modes.rates) < 80
+    p = 1 / duration + 50j  # the bath gives no energy, so nothing is resonant
+    edges = np.r_[0, np.geomspace(1e-12, 1e15, 55)]
+    exact = sum(
+        quad(lambda w: bath.spectrum(w) / (p + 1j * w), a, b, complex_func=True)[0]
+        for a, b in pairwise(edges)
+    )
+    assert modes.transform(p) == pytest.approx(exact, rel=1e-6)

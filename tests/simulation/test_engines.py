@@ -13,6 +13,7 @@ from qudit_gcdd import (
     PositivityWarning,
     QuditCircuit,
     QuditGCDDError,
+    QuditGCDDWarning,
     gate_fidelity,
     transpile,
     verify,
@@ -276,12 +277,23 @@ def chain(count):
         (lambda s: verify(*chain(7), engine="native"), "about .* hours.*estimate_infidelity"),
         (lambda s: gate_fidelity(*chain(4)), "too large.*estimate_infidelity"),
         (lambda s: verify(*chain(3), limits=Limits(memory_gb=1e-4)), "GB, and the limits"),
-        (lambda s: verify(s, paper_noise(strength=1e4), engine="native"), "far too strong"),
+        (lambda s: verify(s, paper_noise(strength=1e4)), "far too strong"),
     ],
 )
 def test_bad_input(action, message):
     with pytest.raises(QuditGCDDError, match=message):
         action(transpile(hadamard()))
+
+
+@needs_dynamics
+def test_a_long_wait_for_the_default_engine_is_announced():
+    with pytest.raises(QuditGCDDWarning, match=r'minutes.*engine="native"'):
+        verify(
+            transpile(
+                random_circuit([3] * 3, 12, np.random.default_rng(0)), frequency_multipliers=[1] * 3
+            ),
+            paper_noise([3] * 3),
+        )
 
 
 @pytest.mark.skipif(HAS_DYNAMICS, reason="qiskit-dynamics is installed")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.simulation.engine import TYPICAL_MODES, Cost, Snapshot
+from qudit_gcdd.simulation.engine import Cost, Snapshot
 from qudit_gcdd.simulation.equation import Equation
 from qudit_gcdd.simulation.native.coefficients import Chunks, Memory
 from qudit_gcdd.simulation.native.density import DensityStepper
@@ -68,12 +68,13 @@ def cost(equation: Equation, batch: int) -> Cost:
         grid = _Grid.for_bandwidth(segment, bandwidth, equation.stride(segment), equation.tol)
         nodes += grid.nodes * (segment.cells / grid.cells + 2)
         widest = max(widest, grid.nodes * 4 // 3)
+    nodes = max(nodes, equation.noise_rate * equation.schedule.duration)
     pieces = len(equation.terms) + 9 * len(equation.sites) * equation.scatters
-    memory = 16 * len(equation.terms) * TYPICAL_MODES * size**2
+    memory = 16 * sum(len(modes.rates) for modes in equation.modes) * size**2
     if _uses_maps(equation, batch):
-        per_node = 2e-6 * pieces + 1e-8 * size**4 + 6 * size**6 / 6e10
+        per_node = 2e-6 * pieces + 2e-8 * size**4 + 6 * size**6 / 4e10
         return Cost(nodes * per_node, 8 * (4 * widest + 12) * size**4 + 3 * memory)
-    per_node = pieces * (5e-6 + 2e-8 * size**2 + 12 * size**3 / 1e11)
+    per_node = pieces * (1e-5 + 2e-8 * size**2 + 6 * size**3 / 1e11)
     return Cost(nodes * per_node, 16 * widest * (pieces + 6) * size**2 + 1.3 * memory)
 
 
