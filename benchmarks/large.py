@@ -9,7 +9,7 @@ from tests.support import paper_noise
 
 def main():
     noise = paper_noise([3] * 100)
-    schedule = transpile(brickwork(100, 100), noise=noise, control="standard")
+    schedule = transpile(brickwork(100, 100), noise=noise)
     estimate, seconds = timed(lambda: estimate_infidelity(schedule, noise))
     print(
         f"estimate, 100 qutrits by 100 layers: {estimate:.3g} in {seconds:.0f} s, "

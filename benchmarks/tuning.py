@@ -18,7 +18,7 @@ from tests.support import (
 
 
 def error(schedule, noise):
-    return 1 - gate_fidelity(schedule, noise, tol=1e-9)
+    return 1 - gate_fidelity(schedule, noise, tol=1e-9 if len(schedule.dims) == 1 else 1e-7)
 
 
 def both(qc, noise, periods):
@@ -51,7 +51,7 @@ def papers_case():
 
 
 def random_cases():
-    rng = np.random.default_rng(0)
+    rng, everything = np.random.default_rng(0), []
     for dims, joint in [((2,), 0), ((3,), 0), ((4,), 0), ((5,), 0), ((3, 3), 0), ((3, 3), 1)]:
         gains, slowest = [], 0.0
         for case in range(12 if len(dims) == 1 else 6):
@@ -75,6 +75,8 @@ def random_cases():
             f"{np.median(gains):.1f}, least {min(gains):.1f}; tuning at most {slowest:.2f} s per "
             f"wire"
         )
+        everything += gains
+    print(f"all {len(everything)} cases: median gain {np.median(everything):.1f}")
 
 
 def by_heom():

@@ -8,7 +8,7 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd.control.generators import fourier_matrix, spectral_width
-from qudit_gcdd.control.tensor import dagger
+from qudit_gcdd.control.tensor import dagger, sandwich
 from qudit_gcdd.errors import InputError
 
 MAX_MULTIPLIER = 10**12
@@ -76,7 +76,7 @@ class Control(Record):
         cycles, _ = self._cycles(time)
         outer, inner = (np.exp(-2j * np.pi * cycles[..., None] * k) for k in self._levels)
         core = outer[..., :, None] * self._fourier * inner[..., None, :]
-        return _sandwich(self.basis, core, dagger(self.basis @ self._fourier))
+        return sandwich(self.basis, core, dagger(self.basis @ self._fourier))
 
     def hamiltonian(self, time: float | np.ndarray) -> np.ndarray:
         """H_c = H_L + U_L H_F U_L^+ at `time`, in periods."""
@@ -86,7 +86,7 @@ class Control(Record):
         h_f = (self._fourier * inner) @ dagger(self._fourier)
         core = np.diag(outer) + phases[..., :, None] * h_f * phases[..., None, :].conj()
         scale = 2 * np.pi * self.multiplier * direction[..., None, None]
-        return scale * _sandwich(self.basis, core, dagger(self.basis))
+        return scale * sandwich(self.basis, core, dagger(self.basis))
 
     def _cycles(self, time: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How many of its own cycles the control has turned, and in which direction it runs."""
@@ -103,10 +103,3 @@ class Control(Record):
     @cached_property
     def _fourier(self) -> np.ndarray:
         return fourier_matrix(self.dim)
-
-
-def _sandwich(left: np.ndarray, stack: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ stack @ right as two large products, much quicker than many small ones."""
-    size = len(left)
-    half = (stack.reshape(-1, size) @ right).reshape(stack.shape).swapaxes(-1, -2)
-    return (half.reshape(-1, size) @ left.T).reshape(stack.shape).swapaxes(-1, -2)

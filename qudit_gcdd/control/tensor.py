@@ -16,6 +16,13 @@ def dagger(operator: np.ndarray) -> np.ndarray:
     return operator.conj().swapaxes(-1, -2)
 
 
+def sandwich(left: np.ndarray, stack: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ stack @ right as two large products, much quicker than many small ones."""
+    size = len(left)
+    half = (stack.reshape(-1, size) @ right).reshape(stack.shape).swapaxes(-1, -2)
+    return (half.reshape(-1, size) @ left.T).reshape(stack.shape).swapaxes(-1, -2)
+
+
 def kron(factors: Sequence[np.ndarray]) -> np.ndarray:
     """The tensor product, with `factors[0]` on the least significant wire."""
 

@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import exprel
 from tqdm import tqdm
 
 from qudit_gcdd.control import Control
-from qudit_gcdd.control.tensor import dagger, embed, extend, kron, traceless
+from qudit_gcdd.control.tensor import dagger, embed, extend, kron, sandwich, traceless
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise import Coupling, NoiseModel
 from qudit_gcdd.noise.model import checked_noise
@@ -75,7 +76,9 @@ class InfidelityEstimate(float):
         for breakdown in (self.by_bath, sites):
             shares += sorted(breakdown.items(), key=lambda item: -abs(item[1]))[:8]
         rows = [(name, f"{share:.3e}") for name, share in shares]
-        notes = ["Above about 0.1, second order overstates the error."] * (self > 0.1)
+        notes = ["Above about 0.1, this is rough unless it comes from many small errors."] * (
+            self > 0.1
+        )
         return Summary(f"Estimated average gate infidelity {self:.3e}", (), rows, notes)
 
 
@@ -88,8 +91,8 @@ def estimate_infidelity(
 ) -> InfidelityEstimate:
     """1 - `gate_fidelity`, from the second-order term of the noise, coherent part included.
 
-    It is meant for errors below about 0.01. The result is a float with the attributes
-    `incoherent`, `coherent`, `by_bath` and `by_wire`.
+    The second-order process error x enters as 1 - exp(-x), as for many small independent errors.
+    The result is a float with the attributes `incoherent`, `coherent`, `by_bath` and `by_wire`.
     """
     if not isinstance(schedule, ProtectedSchedule):
         raise InputError(
@@ -107,7 +110,12 @@ def estimate_infidelity(
     checked_limits(limits)._check(
         "the estimate", estimator.cost(), "Estimate a part of the circuit"
     )
-    return estimator.run(progress)
+    total = estimator.run(progress)
+    ceiling = 1 - 1 / (math.prod(schedule.circuit_dims) + 1)
+    share = float(exprel(-total / ceiling))
+    by_bath = {label: share * part for label, part in total.by_bath.items()}
+    by_wire = {site: share * part for site, part in total.by_wire.items()}
+    return InfidelityEstimate(share * total.incoherent, share * total.coherent, by_bath, by_wire)
 
 
 @dataclass
@@ -168,7 +176,7 @@ class Estimator:
         return Cost(seconds, 16 * largest**2 * (400 + _TYPICAL_MODES * len(self._tracked)))
 
     def run(self, progress: bool = False) -> InfidelityEstimate:
-        """The estimate."""
+        """The second-order term itself, which grows without bound."""
         schedule = self.schedule
         incoherent: dict[tuple[str, Wires], float] = defaultdict(float)
         coherent: dict[tuple[str, Wires], float] = defaultdict(float)
@@ -240,8 +248,9 @@ class Estimator:
             local = _controlled(
                 term, tracked.controls, (times / schedule.period).tobytes(), backwards
             )
-            values = dagger(vectors) @ embed(local, positions, dims) @ vectors
-            values *= np.exp(1j * gaps * times[:, None, None])
+            values = sandwich(dagger(vectors), embed(local, positions, dims), vectors)
+            turns = np.exp(1j * np.outer(times, gaps[:, 0]))
+            values = values * turns[:, :, None] * turns[:, None, :].conj()
             return values, stretches.source_of(values, term.constant)
 
         periods = range(layer.start, layer.start + layer.periods)
@@ -249,7 +258,8 @@ class Estimator:
             signal, tracked.controls, self._modes(tracked), schedule.period, periods, gaps
         )
         parts = (
-            vectors @ x @ dagger(vectors) for x in (found.inner, found.entering, found.leaving)
+            sandwich(vectors, x, dagger(vectors))
+            for x in (found.inner, found.entering, found.leaving)
         )
         return stretches.Stretch(found.rates, found.duration, *parts)
 

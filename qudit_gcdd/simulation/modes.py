@@ -126,7 +126,7 @@ def _aaa_poles(p: np.ndarray, values: np.ndarray, importance: np.ndarray) -> Ite
     """
     free = np.ones(len(p), dtype=bool)
     misfit = importance * np.abs(values)
-    for count in range(1, min(_MAX_POLES, len(p) // 2)):
+    for _ in range(1, min(_MAX_POLES, len(p) // 2)):
         free[np.argmax(misfit)] = False
         cauchy = 1 / (p[free, None] - p[~free])
         loewner = importance[free, None] * (values[free, None] - values[~free]) * cauchy

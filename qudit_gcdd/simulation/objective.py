@@ -39,10 +39,11 @@ class IdleError:
         self._harmonics = Harmonics(plain)
         self._operators = np.stack([traceless(term.operator) for term in terms])
         constants = np.outer([2 * term.constant for term in terms], self._harmonics.orders == 0)
-        self._constants = constants[..., None, None] * np.eye(self._operators.shape[-1])
+        self._constants = constants[..., None] * np.eye(self._operators.shape[-1]).ravel()
         bandwidth = stretches.control_bandwidth(plain, gate_time / periods)
         modes = (stretches.precise_modes(term, 2 * gate_time, bandwidth) for term in terms)
-        self._kernels = np.stack([_kernel(m, plain, gate_time, periods) for m in modes])
+        kernels = np.stack([_kernel(m, plain, gate_time, periods) for m in modes])
+        self._forward, self._backward = kernels.conj(), kernels.swapaxes(1, 2).copy()
 
     def __call__(self, bases: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
         """The error, and for each wire its gradient in X for the change W -> W exp(i X)."""
@@ -50,19 +51,14 @@ class IdleError:
         size = len(basis)
         turned = dagger(basis) @ self._operators @ basis
         parts = self._harmonics.split(turned)
-        flat = (*parts.shape[:2], -1)
-        sources = (self._kernels.conj() @ (parts + self._constants).reshape(flat)).reshape(
-            parts.shape
-        )
-        responses = (self._kernels.swapaxes(1, 2) @ parts.reshape(flat)).reshape(parts.shape)
-        inner = np.tensordot(parts, sources.conj(), ([0, 1, 3], [0, 1, 3]))
+        flat = parts.reshape(*parts.shape[:2], -1)
+        sources = (self._forward @ (flat + self._constants)).reshape(parts.shape)
+        responses = (self._backward @ flat).reshape(parts.shape)
+        inner = (parts @ dagger(sources)).sum(axis=(0, 1))
         incoherent, phase = stretches.error_parts(inner)
         phase = phase * self._coherent
         weight = 2 / size * (np.eye(size) - 1j * phase)
-        slope = np.tensordot(dagger(weight), sources, (1, 2)) + np.tensordot(
-            weight, responses, (1, 2)
-        )
-        slope = dagger(self._harmonics.merge(np.moveaxis(slope, 0, 2)))
+        slope = dagger(self._harmonics.merge(dagger(weight) @ sources + weight @ responses))
         gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
         gradient = (gradient + dagger(gradient)) / 2
         gradients = [partial_trace(gradient, [wire], self.dims) for wire in range(len(bases))]

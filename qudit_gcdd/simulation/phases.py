@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from qudit_gcdd.control.tensor import dagger, extend, kron, partial_trace, traceless
+from qudit_gcdd.control.tensor import dagger, extend, kron, partial_trace, sandwich, traceless
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
 from qudit_gcdd.simulation.equation import connected_groups
 from qudit_gcdd.simulation.segments import Wires
@@ -53,7 +53,7 @@ class LayerView:
             ]
             order = [site for block in blocks for site in block]
             self._unitaries[region] = extend(kron(factors), order, region, self.dims)
-        return self._unitaries[region] @ operators @ dagger(self._unitaries[region])
+        return sandwich(self._unitaries[region], operators, dagger(self._unitaries[region]))
 
 
 def restrict(operators: np.ndarray, sites: Wires, to: Wires, dims: Sequence[int]) -> np.ndarray:
@@ -127,5 +127,6 @@ class PhaseLedger:
             singles = kron([parts[low,], np.eye(dims[high])]) + kron(
                 [np.eye(dims[low]), parts[high,]]
             )
-            parts[low, high] = restrict(phase, sites, (low, high), dims) - singles
+            # Even a rounding error's trace would be copied to every pair, and grow with each layer.
+            parts[low, high] = traceless(restrict(phase, sites, (low, high), dims)) - singles
         return parts

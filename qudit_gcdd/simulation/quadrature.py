@@ -40,6 +40,7 @@ class MemoryRule:
     decay: np.ndarray
 
 
+@lru_cache(maxsize=256)
 def order_for(phase: float, error: float) -> int:
     """The nodes that a panel needs for a product of two factors that each turn by `phase`."""
     orders = np.arange(max(2, int(phase / 2) + 1), int(phase) + 24)

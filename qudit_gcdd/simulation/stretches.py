@@ -7,7 +7,7 @@ cycle and a number of joins that grows with the logarithm of the periods.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Stretch:
     entering: np.ndarray
     leaving: np.ndarray
 
-    @property
+    @cached_property
     def decay(self) -> np.ndarray:
         """How much of the memory outlasts the stretch."""
         return np.exp(-self.rates * self.duration)[:, None, None]

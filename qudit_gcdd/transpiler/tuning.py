@@ -12,6 +12,7 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.generators import exponential
@@ -79,7 +80,10 @@ def tuned_controls(
         problem = _Problem(
             tuple(kinds[k] for k in sorted(kinds)), counted, gate_time, periods, coherent
         )
-        families.append([{site: c[k] for site, k in members.items()} for c in _solve(problem)])
+        # NumPy and SciPy each keep threads spinning, which slows this work several times over.
+        with threadpool_limits(1):
+            candidates = _solve(problem)
+        families.append([{site: c[k] for site, k in members.items()} for c in candidates])
     return families
 
 
@@ -99,7 +103,7 @@ def _solve(problem: _Problem) -> list[tuple[Control, ...]]:
     searches = [_Search(problem, controls) for controls in variants]
     # Work is counted in evaluations of one term on one qutrit, so the result never depends on time.
     price = sum(
-        len(terms) * max(1.0, len(terms[0].operator) ** 2 / 25) for terms, _, _ in problem.groups
+        len(terms) * max(1.0, len(terms[0].operator) ** 2 / 12) for terms, _, _ in problem.groups
     )
     calls = _WORK_PER_KIND * 3 * len(problem.kinds) / price
     for search in searches:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import unitary_group
 
 from qudit_gcdd import (
     Limits,
@@ -114,6 +115,28 @@ def test_truncation_for_large_registers_stays_near_the_full_second_order(monkeyp
     assert truncated == pytest.approx(full, rel=0.1)
 
 
+def test_a_long_truncated_circuit_gains_the_same_error_in_every_layer():
+    def estimate(repeats):
+        qc = QuditCircuit([2] * 8)
+        for layer in range(2 * repeats):
+            for wire in range(layer % 2, 7, 2):
+                qc.unitary(gates[wire], [wire, wire + 1])
+        return estimate_infidelity(transpile(qc, frequency_multipliers=[1] * 8), noise)
+
+    gates = unitary_group.rvs(4, size=7, random_state=0)
+    noise = noise_of([2] * 8, *((np.diag([0.1, -0.1]), wire) for wire in range(8)))
+    assert estimate(90) == pytest.approx(3 * estimate(30), rel=0.3)
+
+
+def test_many_independent_errors_multiply_their_fidelities():
+    qc, noise = QuditCircuit([3] * 1000), paper_noise([3] * 1000)
+    qc.delay(TAU)
+    one = QuditCircuit([3])
+    one.delay(TAU)
+    process = 1 - 4 / 3 * true_error(transpile(one), paper_noise())
+    assert estimate_infidelity(transpile(qc), noise) == pytest.approx(1 - process**1000, rel=1e-3)
+
+
 def test_the_breakdown_names_the_source_and_adds_up():
     qc, noise = QuditCircuit([3] * 3), NoiseModel([3] * 3)
     qc.delay(TAU)
@@ -122,7 +145,8 @@ def test_the_breakdown_names_the_source_and_adds_up():
     schedule = transpile(qc)
     estimate = estimate_infidelity(schedule, noise)
     alone = estimate_infidelity(schedule, noise_of([3] * 3, (DAMPING, 0)))
-    assert estimate.by_bath["weak"] == pytest.approx(alone) == estimate.by_wire[0]
+    assert estimate.by_bath["weak"] == estimate.by_wire[0]
+    assert estimate.by_bath["weak"] == pytest.approx(alone * (1 - (estimate - alone) / 2), rel=1e-4)
     assert estimate.by_wire[1] == 0
     assert (
         sum(estimate.by_bath.values()) == pytest.approx(estimate) == sum(estimate.by_wire.values())
@@ -139,7 +163,7 @@ def test_a_wide_shared_bath_is_split_with_a_warning():
     schedule = transpile(qc, control="none")
     with pytest.warns(QuditGCDDWarning, match="'field'.*independent"):
         estimate = estimate_infidelity(schedule, shared)
-    assert estimate == pytest.approx(6 * (2 * np.pi * TAU) ** 2 * 2 / 3 * 729 / 730)
+    assert estimate == pytest.approx(-np.expm1(-6 * (2 * np.pi * TAU) ** 2 * 2 / 3) * 729 / 730)
 
 
 def test_bad_input():

@@ -18,6 +18,7 @@ from qudit_gcdd.transpiler.passes.dress_gates import dressed_schedule
 from qudit_gcdd.transpiler.site_noise import site_noise
 from qudit_gcdd.transpiler.tuning import CANDIDATES, tuned_controls
 
+_TRIAL_GATE_TIMES = 200
 _TRIAL_SECONDS = 0.5
 _MAX_TRIAL_SECONDS = 30.0
 
@@ -59,38 +60,33 @@ class AssignControls(AnalysisPass):
             standard, site_noise(noise), options.gate_time, periods, not options.counter_term
         )
 
-        def choice(ranks: Sequence[int]) -> tuple[Control, ...]:
-            """Each family's candidate of that rank; one past the last is the paper's control."""
-            picks = (family[r] for family, r in zip(families, ranks, strict=True) if r < CANDIDATES)
+        def choice(ranks: Sequence[int | None]) -> tuple[Control, ...]:
+            """Each family's candidate of that rank; None is the paper's control."""
+            picks = (family[r] for family, r in zip(families, ranks, strict=True) if r is not None)
             tuned = {site: control for pick in picks for site, control in pick.items()}
             return tuple(tuned.get(site, control) for site, control in enumerate(standard))
 
-        length = self._trial_length(standard, noise) if families else None
-        if length is None:
+        length, seconds = self._trial(standard, noise)
+        if not families or seconds > _MAX_TRIAL_SECONDS:
             return choice([0] * len(families))
-        uniform = [(rank,) * len(families) for rank in range(CANDIDATES + 1)]
+        uniform = [(rank,) * len(families) for rank in (None, *range(CANDIDATES))]
         errors = {ranks: self._estimate(choice(ranks), noise, length) for ranks in uniform}
-        mixed = tuple(
-            int(
-                np.argmin(
-                    [sum(errors[ranks].by_wire[site] for site in family[0]) for ranks in uniform]
-                )
-            )
-            for family in families
-        )
+        shares = [
+            [sum(errors[r].by_wire[s] for s in family[0]) for r in uniform] for family in families
+        ]
+        mixed = tuple(uniform[np.argmin(row)][0] for row in shares)
         if mixed not in errors:
             errors[mixed] = self._estimate(choice(mixed), noise, length)
         return choice(min(errors, key=errors.__getitem__))
 
-    def _trial_length(self, controls: tuple[Control, ...], noise: NoiseModel) -> int | None:
-        """How many periods of the circuit can be estimated quickly; None if not even one gate."""
+    def _trial(self, controls: tuple[Control, ...], noise: NoiseModel) -> tuple[int, float]:
+        """How many periods of the circuit to estimate, and about how many seconds that takes."""
         length, periods = self.property_set["gcdd_total_periods"], self.property_set["gcdd_periods"]
+        length, couplings = min(length, _TRIAL_GATE_TIMES * periods), acting_couplings(noise)
         while True:
-            seconds = (
-                Estimator(self._opening(controls, length), acting_couplings(noise)).cost().seconds
-            )
+            seconds = Estimator(self._opening(controls, length), couplings).cost().seconds
             if seconds <= _TRIAL_SECONDS or length <= 3 * periods:
-                return length if seconds <= _MAX_TRIAL_SECONDS else None
+                return length, seconds
             length = periods * max(3, int(length / periods * min(0.5, _TRIAL_SECONDS / seconds)))
 
     def _opening(self, controls: tuple[Control, ...], length: int) -> ProtectedSchedule:
