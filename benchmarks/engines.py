@@ -1,5 +1,9 @@
 """The native engine beside QuTiP's HEOM and the qiskit-dynamics engine, at tol = 1e-6."""
 
+from functools import partial
+
+import numpy as np
+
 from benchmarks.measuring import brickwork, timed
 from qudit_gcdd import transpile, verify
 from tests.heom import heom_solver
@@ -53,11 +57,20 @@ def against_dynamics():
 
 def scaling():
     for count in (1, 2, 3):
-        noise, times = paper_noise([3] * count), []
+        noise, calls = paper_noise([3] * count), []
         for layers, periods in ((4, 32), (40, 32), (4, 320)):
             qc = hadamard(layers) if count == 1 else brickwork(count, layers)
             schedule = transpile(qc, periods=periods, noise=noise, control="standard")
-            times.append(native(schedule, noise, repeats=3)[2])
+            calls.append(partial(verify, schedule, noise, engine="native"))
+        # Each ratio compares equally long stretches, taken in turn, so that drift in speed cancels.
+        rounds = [
+            [
+                timed(lambda c=c, n=n: [c() for _ in range(n)])[1] / n
+                for c, n in zip(calls, (10, 1, 1), strict=True)
+            ]
+            for _ in range(4)
+        ]
+        times = np.median(rounds[1:], axis=0)
         print(
             f"{count} qutrits, 4 layers of 32 periods: {times[0]:.3f} s; ten times the layers "
             f"costs {times[1] / times[0]:.1f} times that, ten times the periods "

@@ -8,9 +8,10 @@ import warnings
 import numpy as np
 from scipy.stats import unitary_group
 
-from qudit_gcdd import PositivityWarning, QuditCircuit
+from qudit_gcdd import PositivityWarning, QuditCircuit, SlowNoiseWarning
 
 warnings.simplefilter("ignore", PositivityWarning)
+warnings.simplefilter("ignore", SlowNoiseWarning)
 
 
 def timed(function, repeats=1):

@@ -1,7 +1,7 @@
 """Qudit circuits compiled into pulses protected by generalized continuous dynamical decoupling."""
 
 from qudit_gcdd.circuit import QuditCircuit
-from qudit_gcdd.errors import PositivityWarning, QuditGCDDError, QuditGCDDWarning
+from qudit_gcdd.errors import PositivityWarning, QuditGCDDError, QuditGCDDWarning, SlowNoiseWarning
 from qudit_gcdd.interop import load, save
 from qudit_gcdd.noise import (
     ClassicalNoise,
@@ -32,6 +32,7 @@ __all__ = [
     "QuditCircuit",
     "QuditGCDDError",
     "QuditGCDDWarning",
+    "SlowNoiseWarning",
     "SpectralBath",
     "estimate_infidelity",
     "gate_fidelity",

@@ -17,6 +17,7 @@ __all__ = [
     "QuditGCDDWarning",
     "RoutingError",
     "SizeLimitError",
+    "SlowNoiseWarning",
     "SolverError",
     "UnreachableTargetError",
 ]
@@ -64,6 +65,10 @@ class QuditGCDDWarning(UserWarning):
 
 class PositivityWarning(QuditGCDDWarning):
     """The Redfield equation gave a state with a negative eigenvalue."""
+
+
+class SlowNoiseWarning(QuditGCDDWarning):
+    """The Redfield equation understates the error from nearly static noise under control."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

@@ -27,7 +27,9 @@ DAMPING = 0.1 * np.array([[0, 0, 0], [1.0, 0, 1], [0, 0, 0]])
 HAS_DYNAMICS = default_engine() == "qiskit-dynamics"
 needs_dynamics = pytest.mark.skipif(not HAS_DYNAMICS, reason="qiskit-dynamics needs Qiskit 1.3")
 ENGINES = ["native", pytest.param("qiskit-dynamics", marks=needs_dynamics)]
-allow_negative = pytest.mark.filterwarnings("ignore::qudit_gcdd.PositivityWarning")
+past_validity = pytest.mark.filterwarnings(
+    "ignore::qudit_gcdd.PositivityWarning", "ignore::qudit_gcdd.SlowNoiseWarning"
+)
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -1,14 +1,18 @@
 """The package's layout, its imports, and the code in its manual."""
 
 import ast
+import importlib
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from qudit_gcdd.cli import main
 from tests.support import HAS_DYNAMICS
 
 ROOT = Path(__file__).parent.parent
@@ -66,3 +70,20 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_commands_in_the_manual_run(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    commands = re.findall(r"^qudit-gcdd (.*)$", text, re.M)
+    assert commands
+    for command in commands:
+        assert CliRunner().invoke(main, command.split(), catch_exceptions=False).exit_code == 0
+
+
+@pytest.mark.parametrize("name", ["", *(f".{n}" for n in [*LAYERS[:-2], "errors"])])
+def test_every_public_name_is_in_the_manual(name):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    exported = importlib.import_module(f"qudit_gcdd{name}").__all__
+    assert [item for item in exported if not re.search(rf"`{item}[`(]", page)] == []

@@ -25,6 +25,7 @@ from qudit_gcdd.simulation.modes import Modes
 from qudit_gcdd.simulation.phases import EXACT_UP_TO, LayerView, PhaseLedger, restrict
 from qudit_gcdd.simulation.segments import Wires
 from qudit_gcdd.simulation.solver import Limits, checked_limits
+from qudit_gcdd.simulation.validity import warn_if_slow
 
 _TYPICAL_MODES = 35
 _CACHE_BYTES = 2**27
@@ -110,6 +111,7 @@ def estimate_infidelity(
     checked_limits(limits)._check(
         "the estimate", estimator.cost(), "Estimate a part of the circuit"
     )
+    warn_if_slow(schedule, acting_couplings(noise))
     total = estimator.run(progress)
     ceiling = 1 - 1 / (math.prod(schedule.circuit_dims) + 1)
     share = float(exprel(-total / ceiling))

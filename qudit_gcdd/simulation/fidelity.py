@@ -8,13 +8,14 @@ from qiskit.quantum_info import DensityMatrix
 
 from qudit_gcdd import _checks
 from qudit_gcdd.control.tensor import basis_indices, dagger, kron, partial_trace, reorder
-from qudit_gcdd.errors import PositivityWarning, SolverError, warn
+from qudit_gcdd.errors import SolverError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule.control_errors import ControlErrors, with_control_errors
 from qudit_gcdd.simulation.equation import Equation, Subject
 from qudit_gcdd.simulation.report import Report
 from qudit_gcdd.simulation.solver import Limits, Solver, check_density_size
 from qudit_gcdd.simulation.states import from_real, split_product, state_factor
+from qudit_gcdd.simulation.validity import warn_if_negative
 
 _POINTS = 64
 _POINTS_UP_TO = 243
@@ -185,15 +186,4 @@ def _require_finite(states: np.ndarray) -> None:
         raise SolverError(
             "the Redfield equation diverges: the noise is far too strong for a second-order "
             "equation; check the units of its operators"
-        )
-
-
-def warn_if_negative(lowest: float, tol: float) -> None:
-    """Report an eigenvalue that is negative beyond the solver's own error."""
-    if lowest < -tol:
-        warn(
-            f"positivity is lost: the lowest eigenvalue is {lowest:.2e}. The Redfield equation is "
-            f"second order in the noise, so expect an error of at least that size from the "
-            f"equation itself. Nothing was clipped.",
-            PositivityWarning,
         )

@@ -7,9 +7,10 @@ import numpy as np
 from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.simulation.equation import Equation, Subject
-from qudit_gcdd.simulation.fidelity import evolve_state, warn_if_negative
+from qudit_gcdd.simulation.fidelity import evolve_state
 from qudit_gcdd.simulation.solver import Limits, Solver
 from qudit_gcdd.simulation.states import state_factor
+from qudit_gcdd.simulation.validity import warn_if_negative
 
 MAX_AMPLITUDES = 2**24
 """The longest state vector that is followed when there is no noise."""

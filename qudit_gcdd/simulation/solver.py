@@ -26,6 +26,7 @@ from qudit_gcdd.simulation.equation import (
     independent_sites,
     schedule_of,
 )
+from qudit_gcdd.simulation.validity import warn_if_slow
 
 _ENGINES: dict[str, Any] = {"qiskit-dynamics": dynamics, "native": native}
 _PATIENCE_SECONDS = 90
@@ -138,6 +139,7 @@ class Solver:
         if self.engine != "native":
             advice = f'engine="native" is much quicker, and {advice}'
         self.limits._check(what, total, advice)
+        warn_if_slow(self.schedule, self.couplings)
         if (error := sum(equation.bath_error for equation in equations)) > self.tol:
             warn(
                 f"rounding in the baths' correlation functions may leave an error of {error:.0e} "

@@ -20,10 +20,10 @@ from tests.support import (
     H_P,
     JZ,
     TAU,
-    allow_negative,
     hadamard,
     noise_of,
     paper_noise,
+    past_validity,
     phase_distance,
     random_circuit,
     random_matrix,
@@ -173,7 +173,7 @@ NOISES = {
 }
 
 
-@allow_negative
+@past_validity
 @pytest.mark.parametrize("name", NOISES)
 @pytest.mark.parametrize(("control", "periods"), [("standard", 8), ("standard", 64), ("tuned", 64)])
 def test_the_default_rate_protects_like_the_schedule(name, control, periods):
@@ -185,7 +185,7 @@ def test_the_default_rate_protects_like_the_schedule(name, control, periods):
         assert held == pytest.approx(continuous, rel=0.05)
 
 
-@allow_negative
+@past_validity
 def test_the_default_rate_follows_a_mirrored_control():
     noise = NOISES["paper"]
     schedule = transpile(hadamard(), noise=noise, periods=128)
@@ -194,7 +194,7 @@ def test_the_default_rate_follows_a_mirrored_control():
     assert held == pytest.approx(1 - gate_fidelity(schedule, noise, tol=1e-9), rel=0.05)
 
 
-@allow_negative
+@past_validity
 def test_the_default_rate_under_joint_noise():
     noise = noise_of([3, 3], (0.1 * np.kron(JZ, JZ), [0, 1]))
     backend = Rb87Backend(2, noise=noise)

@@ -1,5 +1,6 @@
 """Every kind of bath against the exact solution of pure dephasing."""
 
+from functools import reduce
 from itertools import pairwise
 
 import mpmath
@@ -16,12 +17,15 @@ from qudit_gcdd import (
     QuasiStaticNoise,
     QuditCircuit,
     QuditGCDDError,
+    SlowNoiseWarning,
     SpectralBath,
+    gate_fidelity,
     transpile,
     verify,
 )
+from qudit_gcdd.control.generators import exponential
 from qudit_gcdd.simulation.modes import ABSORPTION, EMISSION, bath_modes
-from tests.support import ENGINES, JZ, noise_of
+from tests.support import ENGINES, JZ, noise_of, past_validity
 
 CUTOFF = 2 * np.pi * 2
 LEVELS = np.array([0.12, -0.05, 0.03])
@@ -173,3 +177,22 @@ def test_a_few_dozen_exponentials_serve_any_duration(bath, duration):
         for a, b in pairwise(edges)
     )
     assert modes.transform(p) == pytest.approx(exact, rel=1e-6)
+
+
+@past_validity
+def test_under_control_the_equation_has_a_third_of_the_error_of_quasi_static_noise():
+    """The shift is quadratic in x, and the mean of x^4 is three times the squared mean of x^2."""
+    qc, rms = QuditCircuit([3]), 0.3
+    qc.delay(1.0)
+    schedule, steps = transpile(qc, gate_time=1.0, periods=16), 2000
+    frames = schedule.control_unitary((np.arange(steps) + 0.5) / steps * schedule.period)
+    turned = 2 * np.pi * rms * frames.conj().swapaxes(1, 2) @ JZ @ frames
+    nodes, weights = np.polynomial.hermite_e.hermegauss(8)
+    exact = 0
+    for x, weight in zip(nodes, weights / weights.sum(), strict=True):
+        period = reduce(np.matmul, exponential(x * turned, schedule.period / steps)[::-1])
+        exact += weight * 0.75 * (1 - abs(np.trace(np.linalg.matrix_power(period, 16)) / 3) ** 2)
+    noise = noise_of([3], (JZ, 0), bath=QuasiStaticNoise(rms))
+    with pytest.warns(SlowNoiseWarning, match="three times"):
+        reported = 1 - gate_fidelity(schedule, noise, tol=1e-9)
+    assert exact / reported == pytest.approx(3, rel=0.02)

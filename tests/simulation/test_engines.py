@@ -30,11 +30,11 @@ from tests.support import (
     HAS_DYNAMICS,
     JZ,
     TAU,
-    allow_negative,
     hadamard,
     needs_dynamics,
     noise_of,
     paper_noise,
+    past_validity,
     phase_distance,
     random_circuit,
     random_matrix,
@@ -42,7 +42,7 @@ from tests.support import (
     seeds,
 )
 
-pytestmark = allow_negative
+pytestmark = past_validity
 each_engine = pytest.mark.parametrize("engine", ENGINES)
 
 

@@ -25,16 +25,16 @@ from tests.support import (
     DEPHASING,
     JZ,
     TAU,
-    allow_negative,
     hadamard,
     noise_of,
     paper_noise,
+    past_validity,
     random_circuit,
     random_matrix,
     seeds,
 )
 
-pytestmark = allow_negative
+pytestmark = past_validity
 
 
 def true_error(schedule, noise):
@@ -124,7 +124,7 @@ def test_a_long_truncated_circuit_gains_the_same_error_in_every_layer():
         return estimate_infidelity(transpile(qc, frequency_multipliers=[1] * 8), noise)
 
     gates = unitary_group.rvs(4, size=7, random_state=0)
-    noise = noise_of([2] * 8, *((np.diag([0.1, -0.1]), wire) for wire in range(8)))
+    noise = noise_of([2] * 8, *((np.diag([0.01, -0.01]), wire) for wire in range(8)))
     assert estimate(90) == pytest.approx(3 * estimate(30), rel=0.3)
 
 

@@ -10,10 +10,10 @@ from tests.support import (
     ENGINES,
     JZ,
     TAU,
-    allow_negative,
     hadamard,
     noise_of,
     paper_noise,
+    past_validity,
 )
 
 
@@ -74,7 +74,7 @@ def reference_case(row):
     return schedule, noise, "1" if row < 15 else np.ones(size) / np.sqrt(size), fidelity
 
 
-@allow_negative
+@past_validity
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("row", ROWS)
 def test_reference_fidelity(row, engine):

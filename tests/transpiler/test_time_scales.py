@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from qudit_gcdd import NoiseModel, QuditCircuit, QuditGCDDWarning, gate_fidelity, transpile
 from qudit_gcdd.backends import GenericQuditBackend
 from qudit_gcdd.backends.coupling import coupled_pairs
-from tests.support import BATH, JZ, TAU, allow_negative, noise_of, paper_noise, random_matrix, seeds
+from tests.support import BATH, JZ, TAU, noise_of, paper_noise, past_validity, random_matrix, seeds
 
 ZZ = 0.1 * np.kron(JZ, JZ)
 
@@ -87,7 +87,7 @@ def test_multipliers_that_leave_known_noise_get_a_warning():
     idle([3, 3], noise, frequency_multipliers=[1, 3])  # enough for this operator, so no warning
 
 
-@allow_negative
+@past_validity
 @pytest.mark.parametrize(("local", "joint"), [(0, 1), (0.1, 0.05)])
 def test_the_choice_is_the_best_at_its_peak_drive(local, joint):
     noise = paper_noise([3, 3], strength=local)

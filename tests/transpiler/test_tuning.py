@@ -29,16 +29,16 @@ from tests.support import (
     H_P,
     JZ,
     TAU,
-    allow_negative,
     hadamard,
     noise_of,
     paper_noise,
+    past_validity,
     random_circuit,
     random_matrix,
     seeds,
 )
 
-pytestmark = allow_negative
+pytestmark = past_validity
 
 
 def error(qc, noise, **options):

@@ -1,6 +1,7 @@
 """Choosing the chunks and the nodes of each layer, and walking through them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -82,13 +83,14 @@ def integrate(equation: Equation, states: np.ndarray) -> Iterator[Snapshot]:
     """Evolve a stack of Hermitian matrices, and report them at every mark."""
     kind = MapStepper if _uses_maps(equation, len(states)) else DensityStepper
     past: Memory = {}
+    confirmed: Counter[object] = Counter()
     for number, segment in enumerate(equation.segments()):
         if equation.unitary:
             for mark in equation.marks(segment) * segment.duration / segment.cells:
                 yield Snapshot(segment, mark[None], states[None])
         else:
             walk = _Walk(equation, segment, kind(equation, segment, past), states)
-            yield from walk.run(equation.bandwidths[number])
+            yield from walk.run(equation.bandwidths[number], confirmed)
             states = walk.states
             if number + 1 < len(equation.bandwidths):
                 past = walk.stepper.finish(walk.memory)
@@ -109,13 +111,13 @@ class _Walk:
         self.states, self.memory = states, stepper.initial_memory
         self.position = 0.0
 
-    def run(self, bandwidth: float) -> Iterator[Snapshot]:
+    def run(self, bandwidth: float, confirmed: Counter[object]) -> Iterator[Snapshot]:
         """Step to the end of the layer, with shorter chunks from wherever they are needed."""
         longest = self.equation.stride(self.segment)
         for _ in range(_MAX_HALVINGS):
             grid = _Grid.for_bandwidth(self.segment, bandwidth, longest, self.equation.tol)
             try:
-                yield from self._steps(self._refined(grid))
+                yield from self._steps(self._refined(grid, confirmed))
                 return
             except ChunkTooLong:
                 longest = grid.cells / 2
@@ -124,12 +126,18 @@ class _Walk:
             f"noise is far too strong for a second-order equation; check its units"
         )
 
-    def _refined(self, grid: _Grid) -> _Grid:
+    def _refined(self, grid: _Grid, confirmed: Counter[object]) -> _Grid:
         """Add nodes until the next few chunks no longer change.
 
         The bandwidth fixes the nodes for the first order in the noise. This finds how many more
         its higher orders need. The same frequencies recur through the layer, so its start decides.
+        `confirmed` counts the layers in a row in which a grid has needed no more nodes. From the
+        third on, it is tested again only when that count has doubled.
         """
+        key = grid.cells, grid.order
+        confirmed[key] += 1
+        if confirmed[key] > 3 and confirmed[key].bit_count() > 1:
+            return grid
         cells, count = self._next_chunks(grid, 4)
         coarse = self._advance(grid, cells, count)[0][-1]
         while grid.order < _MAX_ORDER:
@@ -138,7 +146,7 @@ class _Walk:
             change = np.linalg.norm(fine - coarse) / math.sqrt(len(fine))
             if change <= 2 * count * self._allowed(cells):
                 return grid
-            grid, coarse = finer, fine
+            grid, coarse, confirmed[key] = finer, fine, 0
         raise ChunkTooLong
 
     def _steps(self, grid: _Grid) -> Iterator[Snapshot]:

@@ -15,6 +15,8 @@ from qudit_gcdd.errors import (
 )
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity
+from qudit_gcdd.simulation.equation import acting_couplings
+from qudit_gcdd.simulation.validity import warn_if_slow
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
 from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
@@ -50,10 +52,12 @@ class ChoosePeriods(AnalysisPass):
         if target is not None:
             # Warnings here are about trial schedules. The chosen one gets its own, later.
             with collected_warnings():
-                periods = self._search(dag, target)
+                schedule = self._search(dag, target)
+            warn_if_slow(schedule, acting_couplings(self.options.noise))
+            periods = schedule.periods
         self.property_set["gcdd_periods"] = periods
 
-    def _search(self, dag: DAGCircuit, target: float) -> int:
+    def _search(self, dag: DAGCircuit, target: float) -> ProtectedSchedule:
         schedule = cache(lambda periods: self._compile(dag, periods))
         obstacle = cache(lambda periods: self._obstacle(schedule(periods)))
         errors: dict[int, float] = {}
@@ -79,7 +83,7 @@ class ChoosePeriods(AnalysisPass):
         periods = _first(reaches, low, high)
         while fewer := [p for p in (periods - 2, periods - 1) if p > 0 and reaches(p)]:
             periods = fewer[0]
-        return periods
+        return schedule(periods)
 
     def _compile(self, dag: DAGCircuit, periods: int) -> ProtectedSchedule:
         properties = PropertySet({**self.property_set, "gcdd_periods": periods})
