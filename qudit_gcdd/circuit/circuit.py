@@ -306,8 +306,11 @@ class QuditCircuit:
         return circuit
 
     @classmethod
-    def from_qiskit(cls, circuit: QuantumCircuit) -> "QuditCircuit":
-        """Read a Qiskit circuit. A wire with no qudit instruction on it is a qubit."""
+    def from_qiskit(cls, circuit: QuantumCircuit, dt: float | None = None) -> "QuditCircuit":
+        """Read a Qiskit circuit. A wire with no qudit instruction on it is a qubit.
+
+        `dt` is the length in seconds of the delay unit "dt".
+        """
         _checks.instance("circuit", circuit, QuantumCircuit)
         index = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
         steps = [Step(i.operation, tuple(index[q] for q in i.qubits)) for i in circuit.data]
@@ -316,7 +319,9 @@ class QuditCircuit:
         for (operation, wires), instruction in zip(steps, circuit.data, strict=True):
             if isinstance(operation, GlobalPhaseGate):
                 result.global_phase += parameters.bound_phase(operation.params[0])
-            elif isinstance(qudit := qudit_operation(operation, result._dims_of(wires)), Measure):
+            elif isinstance(
+                qudit := qudit_operation(operation, result._dims_of(wires), dt), Measure
+            ):
                 result.measure(wires, index[instruction.clbits[0]])
             else:
                 result.append(qudit, wires)

@@ -142,7 +142,10 @@ def run(shots: int, seed: int | None, **options: Any) -> Outcome:
     """Simulate FILE and count its outcomes. Wire 0 is the rightmost digit."""
     job = Job.read(options)
     settings = {"shots": shots, "seed": seed, "memory": False, "progress": watched()}
-    data = job.backend.run(job.subject, **settings).result().data()
+    if options["sample_rate_hz"] is not None:
+        settings["sample_rate_hz"] = options["sample_rate_hz"]
+    item = job.item if isinstance(job.item, PulseProgram) else job.schedule
+    data = job.backend.run(item, **settings).result().data()
     ranked = sorted(data["counts"].items(), key=lambda item: -item[1])
     rows = [(digits, str(n), f"{n / shots:.4f}") for digits, n in sorted(ranked[:_OUTCOMES_SHOWN])]
     notes = [f"{len(ranked) - len(rows)} rarer outcomes are in --json."] * (len(ranked) > len(rows))

@@ -100,6 +100,10 @@ class NoiseModel:
                 raise InputError(f"each term must be a pair (operator, wires), got {term!r}")
             sites = _checks.wires(term[1], len(self._dims))
             checked.append((check(name, term[0], [self._dims[site] for site in sites]), sites))
+            if (largest := np.abs(checked[-1][0]).max()) and not 1e-60 < largest < 1e60:
+                raise InputError(
+                    f"{name} must be zero or of a size from 1e-60 to 1e60, got {largest:g}"
+                )
         if not checked:
             raise InputError("terms must hold at least one (operator, wires) pair")
         label = f"bath {len(self._couplings)}" if label is None else label

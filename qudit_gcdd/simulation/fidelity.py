@@ -120,10 +120,11 @@ class History(NamedTuple):
 def evolve_state(solver: Solver, equation: Equation, factor: np.ndarray) -> History:
     """Follow the state `factor factor^+` of the equation's wires. Spare sites start in level 0."""
     places = _places(equation)
-    # The ideal state, once for every state of the spare sites, which do not count.
+    amplitudes = np.linalg.norm(factor, axis=0)
+    # The ideal state's eigenvectors, once for every state of the spare sites.
     ideal: np.ndarray = np.zeros((equation.size, len(places), factor.shape[1]), dtype=complex)
-    ideal[places, np.arange(len(places))[:, None]] = factor
-    state = ideal[:, 0] @ dagger(ideal[:, 0])
+    ideal[places, np.arange(len(places))[:, None]] = factor / amplitudes
+    state = (ideal[:, 0] * amplitudes**2) @ dagger(ideal[:, 0])
     ideal = ideal.reshape(equation.size, -1)
     times, fidelities, lowest = [np.zeros(1)], [np.ones(1)], 0.0
     for segment, offsets, states in solver.snapshots(equation, state[None]):
@@ -134,7 +135,7 @@ def evolve_state(solver: Solver, equation: Equation, factor: np.ndarray) -> Hist
         overlaps = dagger(target) @ states[:, 0] @ target
         overlaps = partial_trace(overlaps, [0], [factor.shape[1], len(places)])
         times.append(segment.start + offsets)
-        fidelities.append(_uhlmann(overlaps))
+        fidelities.append(_uhlmann(amplitudes, overlaps))
         if not equation.unitary:
             lowest = min(lowest, float(np.linalg.eigvalsh(states).min()))
         if math.isclose(offsets[-1], segment.duration, rel_tol=1e-13):
@@ -144,11 +145,16 @@ def evolve_state(solver: Solver, equation: Equation, factor: np.ndarray) -> Hist
     return History(np.concatenate(times), np.concatenate(fidelities), state, lowest)
 
 
-def _uhlmann(overlaps: np.ndarray) -> np.ndarray:
-    """(tr sqrt(R^+ rho R))^2. A negative eigenvalue, which is reported, counts with its sign."""
-    values = np.linalg.eigvalsh(overlaps)
-    values[np.abs(values) < 1e-16 * values.shape[-1] * np.abs(values).max()] = 0
-    root = (np.sign(values) * np.sqrt(np.abs(values))).sum(axis=-1)
+def _uhlmann(amplitudes: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The fidelity of `states` with diag(amplitudes^2), as a sum of singular values.
+
+    That form never squares a small population. A negative eigenvalue, which is reported, counts
+    with its sign.
+    """
+    values, vectors = np.linalg.eigh(states)
+    roots = amplitudes[:, None] * vectors * np.sqrt(np.abs(values))[..., None, :]
+    parts = (roots * (sign * values > 0)[..., None, :] for sign in (1, -1))
+    root = np.subtract(*(np.linalg.svd(part, compute_uv=False).sum(axis=-1) for part in parts))
     return root * np.abs(root)
 
 

@@ -1,6 +1,7 @@
-"""The result of a verification."""
+"""The results of a verification and of an estimate."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
@@ -50,3 +51,54 @@ class Report(Summarised):
             notes.append(f"Positivity was lost: lowest eigenvalue {self.min_eigenvalue:.2e}.")
         digits = max(6, round(-np.log10(self.tol)))
         return Summary(f"Report: fidelity {self.fidelity:.{digits}f}", (), rows, notes)
+
+
+class InfidelityEstimate(float):
+    """An average gate infidelity. It is a float, and also says where the error comes from.
+
+    Attributes:
+        incoherent: The part from decoherence.
+        coherent: The part from the baths' Lamb shift, a unitary error.
+        by_bath: The share of each label in the noise model.
+        by_wire: The share of each physical site; a joint coupling is divided evenly.
+
+    Both breakdowns add up to the total. A share is negative where its shift cancels another's.
+    """
+
+    incoherent: float
+    coherent: float
+    by_bath: dict[str, float]
+    by_wire: dict[int, float]
+
+    def __new__(
+        cls,
+        incoherent: float,
+        coherent: float,
+        by_bath: dict[str, float],
+        by_wire: dict[int, float],
+    ) -> Self:
+        self = super().__new__(cls, incoherent + coherent)
+        self.incoherent, self.coherent = incoherent, coherent
+        self.by_bath, self.by_wire = by_bath, by_wire
+        return self
+
+    def __getnewargs__(self) -> Any:
+        return self.incoherent, self.coherent, self.by_bath, self.by_wire
+
+    def summary(self) -> str:
+        """The largest shares, as a table."""
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+    def _summary(self) -> Summary:
+        sites = {f"site {site}": share for site, share in self.by_wire.items()}
+        shares = [("incoherent", self.incoherent), ("coherent", self.coherent)]
+        for breakdown in (self.by_bath, sites):
+            shares += sorted(breakdown.items(), key=lambda item: -abs(item[1]))[:8]
+        rows = [(name, f"{share:.3e}") for name, share in shares]
+        notes = ["Above about 0.1, this is rough unless it comes from many small errors."] * (
+            self > 0.1
+        )
+        return Summary(f"Estimated average gate infidelity {self:.3e}", (), rows, notes)

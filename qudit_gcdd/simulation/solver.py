@@ -105,6 +105,8 @@ class Solver:
         self.subject = checked_subject(subject)
         self.schedule = schedule_of(subject)
         self.couplings = acting_couplings(checked_noise(noise, self.schedule.dims, "the schedule"))
+        if not self.schedule.layers:  # no time passes, so the baths link nothing
+            self.couplings = []
         self.engine = _checks.choice("engine", engine, (*_ENGINES, None)) or default_engine()
         self.tol = _checks.real("tol", tol)
         if not 1e-10 <= self.tol <= 0.1:
@@ -119,15 +121,20 @@ class Solver:
         """One equation for each group of sites that gates, baths or `links` join."""
         groups = independent_sites(self.schedule, self.couplings, links)
         tol = self.tol / len(groups)
+        if isinstance(self.subject, PulseProgram):
+            advice = "Use a lower sample rate, or verify the program's .schedule"
+            self.limits._check("the pulse program", _stepping_cost(self.subject), advice)
         return [Equation(self.subject, self.couplings, sites, tol, points) for sites in groups]
 
     def admit(self, equations: Sequence[Equation], channel: bool = False) -> None:
         """Raise a `SizeLimitError` if the equations would take too long or too much memory."""
-        if not equations or not self.schedule.layers:
+        if not equations:
             return
         largest = max(equations, key=lambda equation: equation.size)
         what = f"the {'channel' if channel else 'state'} of {len(largest.sites)} linked sites"
         check_density_size(what, largest.dims * (2 if channel else 1))
+        if not self.schedule.layers:
+            return
         if (action := max(e.noise_rate for e in equations) * self.schedule.duration) > _STRONGEST:
             raise SolverError(
                 f"the noise is far too strong for a second-order equation: its rate times the "
@@ -166,6 +173,21 @@ class Solver:
                 time = snapshot.segment.start + snapshot.times[-1]
                 bar.update(int(100 * time / self.schedule.duration) - bar.n)
                 yield snapshot
+
+
+def _stepping_cost(program: PulseProgram) -> Cost:
+    """What it takes to diagonalise every sample. One layer's are held at a time."""
+    # The jump operators of spontaneous emission are nine more matrices for every sample.
+    per_atom = 9 * (5 if (program.atom, program.drive) == ("real", "laser") else 1)
+    entries = [
+        len(program.sample_range(layer))
+        * (
+            per_atom * len(program.dims)
+            + sum(9 ** len(g.sites) for g in layer.gates if len(g.sites) > 1)
+        )
+        for layer in program.schedule.layers
+    ]
+    return Cost(1e-6 * sum(entries), 160 * max(entries, default=0))
 
 
 def check_density_size(what: str, dims: Sequence[int]) -> None:

@@ -14,7 +14,7 @@ _TOLERANCE = 1e-8
 
 
 def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
-    """A matrix R with R R^+ = `state`: a vector, a density matrix, digits, or None for zeros."""
+    """Orthogonal columns R with R R^+ = `state`: a vector, a matrix, digits, or None for zeros."""
     size = math.prod(dims)
     if state is None or isinstance(state, str):
         index = 0 if state is None else _index(state, dims)
@@ -32,7 +32,7 @@ def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
         values, vectors = np.linalg.eigh(_checks.hermitian("initial_state", data, dims))
         if values[0] < -_TOLERANCE:
             raise InputError(f"initial_state has the negative eigenvalue {values[0]:.3g}")
-        kept = values > 1e-15 * size
+        kept = values > 1e-15
         weight, factor = values.sum(), vectors[:, kept] * np.sqrt(values[kept])
     else:
         raise InputError(

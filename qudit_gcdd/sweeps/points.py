@@ -1,5 +1,6 @@
 """From a grid of settings to single points, and the work for one of them."""
 
+import copy
 import inspect
 import math
 import numbers
@@ -10,8 +11,14 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.errors import InputError, collected_warnings
+from qudit_gcdd.backends import Rb87Backend
+from qudit_gcdd.backends.base import QuditBackend
+from qudit_gcdd.errors import InputError, collected_warnings, warn
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.schedule.control_errors import with_control_errors
 from qudit_gcdd.simulation import estimate_infidelity, gate_fidelity, verify
+from qudit_gcdd.simulation.equation import Subject
 from qudit_gcdd.sweeps.table import RESULTS
 from qudit_gcdd.transpiler import transpile
 
@@ -41,6 +48,10 @@ def checked_axes(grid: Any, fixed: Mapping[str, Any]) -> dict[str, dict[Any, Any
         raise InputError(f"the grid has more than {MAX_POINTS} points")
     circuits = axes.get("circuit", {None: fixed.get("circuit")}).values()
     free = {p.name for circuit in circuits for p in getattr(circuit, "parameters", ())}
+    if clash := sorted(free.intersection(SETTINGS)):
+        raise InputError(
+            f"the circuit's parameter {clash[0]!r} has the name of a setting; rename it"
+        )
     known = {*SETTINGS, *free, *_noise_arguments(fixed.get("noise"))}
     if unknown := [name for name in (*axes, *fixed) if name not in known]:
         raise InputError(f"a sweep has no setting {unknown[0]!r}; it has {sorted(known)}")
@@ -61,7 +72,7 @@ def _noise_arguments(noise: Any) -> list[str]:
     return list(inspect.signature(noise).parameters) if callable(noise) else []
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Point:
     """All that a worker needs. It holds no function of the user's, so any executor can send it."""
 
@@ -88,7 +99,21 @@ class Point:
         }:
             circuit = circuit.assign_parameters(values)
         kept = {name: value for name, value in settings.items() if name in SETTINGS}
-        return cls({**kept, "noise": noise, "circuit": circuit}, metric)
+        # Copies, so that the point still says what was computed if the originals change later.
+        noise = noise.scaled(1) if isinstance(noise, NoiseModel) else noise
+        return cls({**kept, "noise": noise, "circuit": copy.copy(circuit)}, metric)
+
+    def matches(self, other: "Point") -> bool:
+        """Whether the two points give the same result."""
+
+        def same(a: Any, b: Any) -> bool:
+            arrays = isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
+            return np.array_equal(a, b) if arrays else bool(a == b)
+
+        names = {*self.settings, *other.settings} - {"limits"}
+        return self.metric == other.metric and all(
+            same(self.settings.get(name), other.settings.get(name)) for name in names
+        )
 
 
 def evaluate(point: Point) -> dict[str, Any]:
@@ -99,13 +124,14 @@ def evaluate(point: Point) -> dict[str, Any]:
         schedule = transpile(
             **{name: settings[name] for name in COMPILE_SETTINGS if name in settings}
         )
+        subject = _played(schedule, settings.get("backend"), point.metric)
         if point.metric == "estimate":
             error = float(estimate_infidelity(schedule, noise, limits=limits))
         elif point.metric == "gate":
-            error = 1 - gate_fidelity(schedule, noise, "native", tol, limits=limits)
+            error = 1 - gate_fidelity(subject, noise, "native", tol, limits=limits)
         else:
             state = settings.get("initial_state")
-            error = 1 - verify(schedule, noise, state, "native", tol, limits=limits).fidelity
+            error = 1 - verify(subject, noise, state, "native", tol, limits=limits).fidelity
     values = (
         error,
         schedule.periods,
@@ -115,6 +141,18 @@ def evaluate(point: Point) -> dict[str, Any]:
         "",
     )
     return dict(zip(RESULTS, values, strict=True))
+
+
+def _played(schedule: ProtectedSchedule, backend: Any, metric: str) -> Subject:
+    """What the device plays for the schedule, which must be within its limits."""
+    if isinstance(backend, Rb87Backend) and metric != "estimate":
+        program = backend.to_pulses(schedule, backend.options.sample_rate_hz)
+        return with_control_errors(program, backend.options.control_errors)
+    if isinstance(backend, Rb87Backend) and (
+        backend.atom == "real" or backend.options.control_errors
+    ):
+        warn("the estimate is for the schedule: it leaves out the errors of the atom and its drive")
+    return backend._playable(schedule) if isinstance(backend, QuditBackend) else schedule
 
 
 def failure(error: BaseException) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def sweep(
     """Compile a circuit and find its infidelity at every combination of some settings.
 
     A point that fails gets NaN and its message, and the others go on. After Ctrl-C the finished
-    points are returned. Both give a warning.
+    points are returned. Both give a warning. With an `Rb87Backend`, its pulses are simulated.
 
     Args:
         circuit: The circuit, or None if the grid has the axis "circuit".
@@ -41,7 +41,7 @@ def sweep(
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
         progress: Whether to show a progress bar.
         path: A new CSV file that is kept up to date, in case the process is killed.
-        resume: The table of an earlier call with the same settings. Its good rows are kept.
+        resume: The table of an earlier call. Its good rows are kept where all settings agree.
         **settings: Fixed values, under the same names as in `grid`. `noise` may be a function
             that makes a noise model from settings.
     """
@@ -51,6 +51,8 @@ def sweep(
     axes = checked_axes(grid, settings)
     if "circuit" not in {*axes, *settings}:
         raise InputError('a sweep needs a circuit, or the axis "circuit" in its grid')
+    if "initial_state" in {*axes, *settings} and metric != "state":
+        raise InputError(f'initial_state needs metric="state"; {metric!r} averages over all states')
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, got {executor!r}")
     if hasattr(executor, "get_executor"):  # a Dask client itself
@@ -81,33 +83,38 @@ class _Run:
         self.labels = list(product(*axes.values()))
         self.results: dict[tuple[Any, ...], dict[str, Any]] = {}
         self._pending: dict[Future[dict[str, Any]], tuple[Any, ...]] = {}
-        if resume is not None:
-            _checks.instance("resume", resume, SweepTable)
-            if (set(resume.axes), resume.metric) != (set(axes), metric):
-                raise InputError(
-                    f"resume has the axes {list(resume.axes)} and metric {resume.metric!r}, but "
-                    f"this sweep has {list(axes)} and {metric!r}"
-                )
-            rows = {tuple(row[name] for name in axes): row for row in resume if not row["error"]}
-            self.results = {labels: rows[labels] for labels in self.labels if labels in rows}
+        self._points: dict[tuple[Any, ...], Point] = {}
+        self._earlier = (
+            {} if resume is None else _checks.instance("resume", resume, SweepTable)._computed
+        )
         if path is not None and resume is None and os.path.lexists(checked_path(path)):
             raise InputError(f"{path} exists and may hold results; remove it, or give another path")
-        self._write()  # a bad path is found before any work is done
+        if resume is None:
+            self._write()  # a bad path is found before any work is done
 
     def complete(self, fixed: dict[str, Any], executor: Executor | None, progress: bool) -> None:
+        waiting = []
+        for labels in self.labels:
+            varied = {name: self.axes[name][x] for name, x in zip(self.axes, labels, strict=True)}
+            try:
+                point = self._points[labels] = Point.prepared({**fixed, **varied}, self.metric)
+            except Exception as error:
+                self.results[labels] = failure(error)
+                continue
+            earlier, result = self._earlier.get(labels, (None, None))
+            if earlier and result and earlier.matches(point):
+                self.results[labels] = result
+            else:
+                waiting.append(labels)
         with tqdm(
             desc="sweep", total=len(self.labels), initial=len(self.results), disable=not progress
         ) as bar:
-            for labels in (labels for labels in self.labels if labels not in self.results):
-                varied = {
-                    name: self.axes[name][x] for name, x in zip(self.axes, labels, strict=True)
-                }
+            for labels in waiting:
                 try:
-                    point = Point.prepared({**fixed, **varied}, self.metric)
                     if executor is not None:
-                        self._pending[executor.submit(evaluate, point)] = labels
+                        self._pending[executor.submit(evaluate, self._points[labels])] = labels
                         continue
-                    result = evaluate(point)
+                    result = evaluate(self._points[labels])
                 except Exception as error:
                     result = failure(error)
                 self._record(labels, result)
@@ -126,7 +133,12 @@ class _Run:
     def table(self) -> SweepTable:
         done = (labels for labels in self.labels if labels in self.results)
         rows = ({**dict(zip(self.axes, x, strict=True)), **self.results[x]} for x in done)
-        return SweepTable(tuple(self.axes), tuple(rows), self.metric, len(self.labels))
+        good = {
+            x: (self._points[x], result)
+            for x, result in self.results.items()
+            if not result["error"]
+        }
+        return SweepTable(tuple(self.axes), tuple(rows), self.metric, len(self.labels), good)
 
     def _collect(self, future: Future[dict[str, Any]]) -> None:
         labels = self._pending.pop(future)

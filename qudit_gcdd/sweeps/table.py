@@ -4,7 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class SweepTable(Summarised):
     rows: tuple[dict[str, Any], ...]
     metric: str
     size: int
+    _computed: dict[Any, Any] = field(default_factory=dict, compare=False)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -85,7 +85,8 @@ def transpile(
     Gate time 1 ms = 64 periods; standard control with multipliers 1, 9; peak drive 3.643 MHz.
     """
     if isinstance(circuit, QuantumCircuit):
-        circuit = QuditCircuit.from_qiskit(circuit)
+        device = device_of(backend)
+        circuit = QuditCircuit.from_qiskit(circuit, device.dt if device else None)
     _checks.instance("circuit", circuit, QuditCircuit)
     manager = protection_pass_manager(
         backend,

@@ -57,7 +57,10 @@ def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
     if history_of(steps) != protection.history or circuit.num_qubits != len(
         protection.schedule.dims
     ):
-        raise InputError("the circuit has changed since it was protected; transpile it again")
+        raise InputError(
+            "the circuit has changed since it was protected; make the change in the original "
+            "circuit, and transpile that"
+        )
     initial = final = list(range(circuit.num_qubits))
     if circuit.layout is not None:
         final = circuit.layout.final_index_layout()

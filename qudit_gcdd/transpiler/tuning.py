@@ -20,11 +20,13 @@ from qudit_gcdd.control.tensor import dagger
 from qudit_gcdd.simulation.equation import Term, connected_groups
 from qudit_gcdd.simulation.objective import IdleError
 from qudit_gcdd.simulation.states import from_real, to_real
+from qudit_gcdd.simulation.stretches import cycle_grid
 from qudit_gcdd.transpiler.site_noise import SiteNoise
 
 CANDIDATES = 4
 _LARGEST_OPERATOR = 16
-_MOST_HARMONICS = 400
+_MOST_PANELS = 100
+_JOINT_PRICE = 50
 _WORK_PER_KIND = 2500
 _MAX_STARTS = 12
 _MAX_CALLS = 120
@@ -47,25 +49,15 @@ def tuned_controls(
     """For each family of sites that is tuned together, a few good choices, the best first.
 
     Sites with the same dimension, multiplier and noise are one kind, and get one control. Kinds
-    that share noise form a family. Sites with no noise, or with operators too large to tune for,
-    are in none.
+    that share noise form a family. Sites with no noise that can be tuned for are in none.
     """
-    noise = {
-        sites: terms
-        for sites, terms in noise.items()
-        if len(terms[0].operator) <= _LARGEST_OPERATOR
-        and _harmonic_count([standard[site] for site in sites]) <= _MOST_HARMONICS
-    }
+    noise = _affordable(standard, noise)
     felt: dict[int, set[object]] = {}
     for sites, terms in noise.items():
         for site in sites:
-            felt.setdefault(site, set()).add(
-                (terms, tuple(standard[s] for s in sites), sites.index(site))
-            )
+            felt.setdefault(site, {standard[site]}).add(terms)
     signatures: dict[frozenset[object], int] = {}
-    kind = {
-        site: signatures.setdefault(frozenset(felt[site]), len(signatures)) for site in sorted(felt)
-    }
+    kind = {s: signatures.setdefault(frozenset(felt[s]), len(signatures)) for s in sorted(felt)}
     families = []
     for family in connected_groups(len(signatures), ([kind[s] for s in sites] for sites in noise)):
         members = {site: family.index(k) for site, k in kind.items() if k in family}
@@ -87,9 +79,31 @@ def tuned_controls(
     return families
 
 
-def _harmonic_count(controls: Sequence[Control]) -> int:
+def _affordable(standard: Sequence[Control], noise: SiteNoise) -> SiteNoise:
+    """The local noise, and the strongest joint noise up to a bound on the work."""
+    small = {
+        sites: terms
+        for sites, terms in noise.items()
+        if len(terms[0].operator) <= _LARGEST_OPERATOR
+        and cycle_grid([standard[site] for site in sites], 1.0, 0.0)[0] <= _MOST_PANELS
+    }
+    keys = {s: (terms, tuple(standard[site] for site in s)) for s, terms in small.items()}
+    counts = Counter(key for sites, key in keys.items() if len(sites) > 1)
+    taken: set[object] = set()
+    work = 0.0
+    for terms, controls in sorted(counts, key=lambda k: -counts[k] * sum(t.norm**2 for t in k[0])):
+        price = len(terms) * _price(controls)
+        if work + price <= _JOINT_PRICE * (1 if taken else 2.5):
+            taken.add((terms, controls))
+            work += price
+    return {s: terms for s, terms in small.items() if len(s) == 1 or keys[s] in taken}
+
+
+def _price(controls: Sequence[Control]) -> float:
+    """What one term on these sites costs to evaluate, in units of one on a qutrit."""
     spread = 1 + 2 * sum(c.multiplier * (c.dim**2 - 1) for c in controls)
-    return min(spread, math.prod(2 * c.dim**2 - 1 for c in controls))
+    harmonics = min(spread, math.prod(2 * c.dim**2 - 1 for c in controls))
+    return 1 + (harmonics * math.prod(c.dim for c in controls)) ** 2 / 2e5
 
 
 @lru_cache(maxsize=128)
@@ -101,9 +115,9 @@ def _solve(problem: _Problem) -> list[tuple[Control, ...]]:
         for choice in product((False, True), repeat=3)
     ]
     searches = [_Search(problem, controls) for controls in variants]
-    # Work is counted in evaluations of one term on one qutrit, so the result never depends on time.
+    # Work is counted and not timed, so that the result does not depend on the machine's speed.
     price = sum(
-        len(terms) * max(1.0, len(terms[0].operator) ** 2 / 12) for terms, _, _ in problem.groups
+        len(terms) * _price([variants[0][k] for k in own]) for terms, own, _ in problem.groups
     )
     calls = _WORK_PER_KIND * 3 * len(problem.kinds) / price
     for search in searches:

@@ -18,7 +18,7 @@ from qudit_gcdd import (
     transpile,
     verify,
 )
-from qudit_gcdd.backends import GenericQuditBackend
+from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.simulation.native import density
 from tests.heom import heom_solver
 from tests.support import (
@@ -236,6 +236,24 @@ def test_every_form_of_initial_state():
     assert report.fidelity == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("small", [1e-4, 1e-7, 1e-10])
+def test_small_populations_of_a_mixed_state_count(small):
+    qc = QuditCircuit([3] * 3)
+    qc.h(0)
+    populations = np.r_[1 - 26 * small, np.full(26, small)]
+    assert verify(transpile(qc), None, np.diag(populations), "native").fidelity == pytest.approx(
+        1, abs=1e-10
+    )
+
+
+def test_an_empty_schedule_takes_no_memory_however_the_baths_link_it():
+    qc = QuditCircuit([3] * 12)
+    noise = noise_of(qc.dims, *((np.kron(JZ, JZ), [k, k + 1]) for k in range(11)))
+    assert gate_fidelity(transpile(qc), noise) == pytest.approx(1)
+    counts = GenericQuditBackend(qc.dims, "line", noise).run(qc, shots=3).result().get_counts()
+    assert counts == {"0" * 12: 3}
+
+
 @each_engine
 def test_an_empty_schedule_has_fidelity_one(engine):
     schedule = transpile(QuditCircuit([3]), noise=paper_noise())
@@ -272,6 +290,11 @@ def chain(count):
         (lambda s: verify(s, None, "3"), "one level for each wire"),
         (lambda s: verify(s, None, Statevector(np.eye(6)[0], (2, 3))), "has dimensions"),
         (lambda s: verify(s, engine="qutip"), "engine must be one of"),
+        (
+            lambda s: verify(Rb87Backend().to_pulses(s), limits=Limits(memory_gb=1e-3)),
+            "pulse program is too",
+        ),
+        (lambda s: verify(s, paper_noise(strength=1e-160)), "from 1e-60"),
         (lambda s: verify(s, tol=0), "tol must be from"),
         (lambda s: verify(*chain(12)), "too large.*estimate_infidelity"),
         (lambda s: verify(*chain(7), engine="native"), "about .* hours.*estimate_infidelity"),

@@ -18,6 +18,7 @@ from qudit_gcdd import (
     gate_fidelity,
     transpile,
 )
+from qudit_gcdd.backends import GenericQuditBackend
 from qudit_gcdd.simulation import phases
 from tests.support import (
     BATH,
@@ -89,6 +90,23 @@ def test_joint_shared_and_static_noise():
     noise.add_shared([(0.01 * JZ, 0), (0.01 * np.diag([1, -1]), 1)], BATH)
     noise.add(JZ, 0, QuasiStaticNoise(20))
     schedule = transpile(qc, periods=4, noise=noise, control="standard")
+    assert estimate_infidelity(schedule, noise) == pytest.approx(
+        true_error(schedule, noise), rel=0.02
+    )
+
+
+@pytest.mark.parametrize("control", ["none", "standard"])
+@pytest.mark.parametrize("kind", ["shared", "conditional", "random"])
+def test_a_spare_site_is_in_level_zero_and_its_own_errors_do_not_count(kind, control):
+    noise, size = NoiseModel([3, 3]), 0.003 if control == "none" else 0.03
+    terms = {
+        "shared": [(JZ, 0), (JZ, 1)],
+        "conditional": [(np.kron(np.diag([1, 0, 0]), JZ), [0, 1])],
+        "random": [(random_matrix(9, np.random.default_rng(0), 2), [0, 1])],
+    }
+    noise.add_shared([(size * matrix, wires) for matrix, wires in terms[kind]], BATH)
+    backend = GenericQuditBackend([3, 3], noise=noise, periods=16, control=control)
+    schedule = transpile(hadamard(2), backend)
     assert estimate_infidelity(schedule, noise) == pytest.approx(
         true_error(schedule, noise), rel=0.02
     )
@@ -171,5 +189,9 @@ def test_bad_input():
         estimate_infidelity(hadamard(), paper_noise())
     with pytest.raises(QuditGCDDError, match="noise model has dimensions"):
         estimate_infidelity(transpile(hadamard()), paper_noise([4]))
+    wide = QuditCircuit([3])
+    wide.hamiltonian(1e11 * JZ, 1.0, 0)
+    with pytest.raises(QuditGCDDError, match="hours"):
+        estimate_infidelity(transpile(wide, noise=paper_noise()), paper_noise())
     with pytest.raises(QuditGCDDError, match="hours"):
         estimate_infidelity(transpile(hadamard()), paper_noise(), limits=Limits(hours=1e-9))

@@ -7,8 +7,18 @@ import numpy as np
 import pytest
 from qiskit.circuit import Parameter
 
-from qudit_gcdd import OhmicBath, QuditCircuit, QuditGCDDError, QuditGCDDWarning, sweep
-from qudit_gcdd.backends import GenericQuditBackend
+from qudit_gcdd import (
+    OhmicBath,
+    QuditCircuit,
+    QuditGCDDError,
+    QuditGCDDWarning,
+    gate_fidelity,
+    sweep,
+    transpile,
+)
+from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
+from qudit_gcdd.sweeps import run
+from qudit_gcdd.sweeps.points import evaluate
 from tests.support import H_P, TAU, hadamard, paper_noise
 
 STATE = {"metric": "state", "initial_state": "1", "control": "standard", "progress": False}
@@ -68,25 +78,51 @@ def test_labelled_circuits_and_the_other_metrics(metric, tmp_path, capsys):
     assert (row["circuit"], float(row["infidelity"])) == ("'=cmd()", table["infidelity"][0])
 
 
-def test_an_interrupted_sweep_keeps_its_points_and_can_be_resumed(tmp_path):
+def test_an_interrupted_sweep_keeps_its_points_and_can_be_resumed(tmp_path, monkeypatch):
     calls, path, grid = [], tmp_path / "table.csv", {"periods": [4, 8, 16]}
 
-    def noise(periods):
-        calls.append(periods)
+    def interrupted(point):
+        calls.append(point.settings["periods"])
         if len(calls) == 3:
             assert len(path.read_text().splitlines()) == 3
             raise KeyboardInterrupt
-        return paper_noise()
+        return evaluate(point)
 
+    monkeypatch.setattr(run, "evaluate", interrupted)
     with pytest.warns(QuditGCDDWarning, match="interrupted after 2 of 3"):
-        partial = sweep(hadamard(), grid, noise=noise, path=path, **STATE)
+        partial = sweep(hadamard(), grid, noise=paper_noise(), path=path, **STATE)
     with pytest.raises(QuditGCDDError, match="may hold results"):
-        sweep(hadamard(), grid, noise=noise, path=path, **STATE)
-    table = sweep(hadamard(), grid, noise=noise, path=path, resume=partial, **STATE)
+        sweep(hadamard(), grid, noise=paper_noise(), path=path, **STATE)
+    table = sweep(hadamard(), grid, noise=paper_noise(), path=path, resume=partial, **STATE)
     assert calls == [4, 8, 16, 16]
     np.testing.assert_allclose(
         1 - table["infidelity"], [0.43604022, 0.65279363, 0.90444470], atol=1e-6
     )
+
+
+def test_resuming_keeps_no_row_whose_settings_have_changed():
+    first = sweep(hadamard(), {"noise": [paper_noise()]}, **STATE)
+    second = sweep(
+        hadamard(), {"noise": [paper_noise(strength=0), paper_noise()]}, resume=first, **STATE
+    )
+    np.testing.assert_allclose(1 - second["infidelity"], [1, 0.99879759], atol=1e-6)
+
+
+def test_a_sweep_measures_what_the_device_plays():
+    real = Rb87Backend(atom="real")
+    expected = 1 - gate_fidelity(real.to_pulses(transpile(hadamard(), real)))
+    table = sweep(hadamard(), {"periods": [1]}, backend=real, progress=False)
+    assert table["infidelity"][0] == pytest.approx(expected)
+    assert expected > 0.5
+    with pytest.warns(QuditGCDDWarning, match="leaves out the errors of the atom"):
+        sweep(hadamard(), {"periods": [1]}, backend=real, metric="estimate", progress=False)
+    with pytest.warns(QuditGCDDWarning, match="1 of 2 points failed.*max_drive_hz"):
+        sweep(
+            hadamard(),
+            {"periods": [1, 64]},
+            backend=GenericQuditBackend([3], max_drive_hz=1e4),
+            **STATE,
+        )
 
 
 def test_a_points_warning_reaches_the_table_and_the_user():
@@ -104,6 +140,7 @@ def test_a_points_warning_reaches_the_table_and_the_user():
         ({"periods": 4}, {}, "list of values"),
         ({"periods": [4, 4]}, {}, "twice"),
         ({"periods": [4]}, {"periods": 8}, "not in use"),
+        ({"initial_state": ["0"]}, {}, 'needs metric="state"'),
         ({}, {}, "grid must map"),
         ({"periods": [4]}, {"metric": "best"}, "metric must be one of"),
         ({"periods": [4]}, {"executor": 2}, "executor must be"),

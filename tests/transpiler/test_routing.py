@@ -148,6 +148,12 @@ def test_an_ordinary_qubit_circuit(backend, level):
     assert read_schedule(qiskit.transpile(qubits, backend, **options)).measurements == (3, 0)
 
 
+def test_a_delay_in_the_devices_own_unit():
+    qubits, backend = qiskit.QuantumCircuit(1), GenericBackendV2(2, seed=1)
+    qubits.delay(128, 0)
+    assert transpile(qubits, backend, gate_time=64 * backend.dt).total_periods == 128
+
+
 def test_a_circuit_changed_after_protection_is_refused():
     qc, backend = QuditCircuit([2]), GenericQuditBackend([2])
     qc.x(0)

@@ -97,6 +97,13 @@ def test_joint_noise_is_tuned_for():
     assert gain(qc, noise_of([2, 3], (0.1 * np.kron(JZ, np.diag([1, -1])), [0, 1])), periods=8) > 2
 
 
+def test_joint_noise_on_far_apart_time_scales_is_not_tuned_for():
+    qc, noise = QuditCircuit([3, 3]), noise_of([3, 3], (0.1 * np.kron(JZ, JZ), [0, 1]))
+    qc.csum(0, 1)
+    schedule = transpile(qc, noise=noise, frequency_multipliers=(1, 10**6))
+    assert schedule.controls == (Control.standard(3), Control.standard(3, 10**6))
+
+
 def test_the_gradient_of_the_objective():
     rng, dims = np.random.default_rng(0), [2, 3]
     (coupling,) = noise_of(dims, (random_matrix(6, rng), [0, 1])).couplings

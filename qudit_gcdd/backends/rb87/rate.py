@@ -20,7 +20,7 @@ from qudit_gcdd.noise import Coupling, NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.schedule.steps import MAX_PHASE, grid_periods, samples_per_period
 from qudit_gcdd.simulation.equation import acting_couplings
-from qudit_gcdd.simulation.estimate import Estimator
+from qudit_gcdd.simulation.estimator import Estimator
 
 _FEWEST_PER_CYCLE = 36
 _UNDECOUPLED_SHARE = 0.015

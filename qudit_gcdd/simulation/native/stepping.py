@@ -69,7 +69,9 @@ def cost(equation: Equation, batch: int) -> Cost:
         grid = _Grid.for_bandwidth(segment, bandwidth, equation.stride(segment), equation.tol)
         nodes += grid.nodes * (segment.cells / grid.cells + 2)
         widest = max(widest, grid.nodes * 4 // 3)
-    nodes = max(nodes, equation.noise_rate * equation.schedule.duration)
+    # Strong noise shortens the chunks. A control keeps most of that rate from acting.
+    per_unit = 30 if equation.schedule.control == "none" else 1
+    nodes = max(nodes, per_unit * equation.noise_rate * equation.schedule.duration)
     pieces = len(equation.terms) + 9 * len(equation.sites) * equation.scatters
     memory = 16 * sum(len(modes.rates) for modes in equation.modes) * size**2
     if _uses_maps(equation, batch):

@@ -12,7 +12,8 @@ from qudit_gcdd.errors import warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.equation import acting_couplings
-from qudit_gcdd.simulation.estimate import Estimator, InfidelityEstimate
+from qudit_gcdd.simulation.estimator import Estimator
+from qudit_gcdd.simulation.report import InfidelityEstimate
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.dress_gates import dressed_schedule
 from qudit_gcdd.transpiler.site_noise import site_noise

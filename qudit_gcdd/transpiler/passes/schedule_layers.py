@@ -7,9 +7,11 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
 from qudit_gcdd.circuit.directives import Delay
-from qudit_gcdd.errors import warn
+from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.schedule import ScheduledGate
 from qudit_gcdd.transpiler.options import Options
+
+_MOST_PERIODS = 10**12
 
 
 class ScheduleLayers(AnalysisPass):
@@ -36,6 +38,11 @@ class ScheduleLayers(AnalysisPass):
                 length = periods
             elif isinstance(operation, Delay):
                 exact = operation.seconds / period
+                if exact > _MOST_PERIODS:
+                    raise InputError(
+                        f"a delay of {operation.seconds:g} s is {exact:.0e} control periods, and "
+                        f"at most {_MOST_PERIODS:.0e} can be counted exactly"
+                    )
                 length = round(exact)
                 if not math.isclose(exact, length, rel_tol=1e-12):
                     length = math.ceil(exact)
