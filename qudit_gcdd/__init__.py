@@ -1,5 +1,7 @@
 """Qudit circuits compiled into pulses protected by generalized continuous dynamical decoupling."""
 
+from importlib.metadata import version as _version
+
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import PositivityWarning, QuditGCDDError, QuditGCDDWarning, SlowNoiseWarning
 from qudit_gcdd.interop import load, save
@@ -16,6 +18,8 @@ from qudit_gcdd.schedule import ControlErrors, ProtectedSchedule, PulseProgram
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity, verify
 from qudit_gcdd.sweeps import sweep
 from qudit_gcdd.transpiler import protection_pass_manager, read_schedule, transpile
+
+__version__ = _version("qudit-gcdd")
 
 __all__ = [
     "ClassicalNoise",

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from qudit_gcdd._tables import Summary
 from qudit_gcdd.backends import Rb87Backend
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.noise import NoiseModel, OhmicBath
-from qudit_gcdd.schedule.tables import Summary
 from qudit_gcdd.simulation import Report, verify
 from qudit_gcdd.transpiler import transpile
 
@@ -73,14 +73,15 @@ def run_demo(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str, A
         list(rows[0]),
         [[f"{x:.6f}" if isinstance(x, float) else str(x) for x in row.values()] for row in rows],
         [
+            "n: control periods per correlation time of the bath, which is a quarter of the gate.",
             "standard: the paper's control. lasers: its nine sampled channels on the paper's atom.",
             "tuned: a control fitted to the noise, at the same drive.",
             "",
             f"These lasers would fail on real Rb-87. At n = {FREQUENCIES[-1]} it would scatter "
             f"{budget.photons:.0f} photons, and its other",
             f"excited levels alone give a gate infidelity of {budget['other hyperfine levels']:.2f}"
-            ". For pulses that work, use",
-            'Rb87Backend(atom="real", drive="microwave").',
+            ". Microwaves scatter none, but take 0.5 s",
+            'per gate, so decouple only slow noise: Rb87Backend(atom="real", drive="microwave").',
             "",
             f"Saved {figures[0]} and {figures[1]}",
         ],

@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from qiskit.circuit import (
@@ -325,8 +325,7 @@ class QuditCircuit:
                 result.measure(wires, index[instruction.clbits[0]])
             else:
                 result.append(qudit, wires)
-        if result._digits:
-            result._digits += [None] * (circuit.num_clbits - len(result._digits))
+        result._pad_digits(circuit.num_clbits)
         return result
 
     def draw(self, output: str = "text", **options: Any) -> Any:
@@ -346,6 +345,11 @@ class QuditCircuit:
         result._measured = set(self._measured)
         return result
 
+    @property
+    def qubits(self) -> NoReturn:
+        """The first thing that Qiskit asks of a circuit, so the place to say what it needs."""
+        raise AttributeError("Qiskit cannot take a QuditCircuit; give it circuit.to_qiskit()")
+
     def __len__(self) -> int:
         return len(self._steps)
 
@@ -360,6 +364,11 @@ class QuditCircuit:
 
     def __str__(self) -> str:
         return str(self.draw())
+
+    def _pad_digits(self, count: int) -> None:
+        """If anything is measured, give an outcome `count` digits; the added ones stay at 0."""
+        if self._digits:
+            self._digits += [None] * (count - len(self._digits))
 
     def _dims_of(self, wires: Sequence[int]) -> tuple[int, ...]:
         return tuple(self._dims[wire] for wire in wires)

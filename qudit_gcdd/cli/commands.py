@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from qudit_gcdd import interop, simulation
+from qudit_gcdd._tables import Summary, quantity
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.cli.inputs import Job, job_options
 from qudit_gcdd.cli.output import Outcome, announce, reporting, watched
 from qudit_gcdd.demo import run_demo
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule import PulseProgram
-from qudit_gcdd.schedule.tables import Summary
 
 _PATH = click.Path(path_type=Path)
 _OUTCOMES_SHOWN = 40
@@ -107,10 +108,8 @@ def verify(
     **options: Any,
 ) -> Outcome:
     """Find the fidelity of FILE under --noise."""
-    if metric != "state" and initial_state is not None:
-        raise InputError(
-            f"--initial-state has no effect with --metric {metric}, an average over states"
-        )
+    idle = {"state": [], "gate": ["initial_state"], "estimate": ["initial_state", "engine", "tol"]}
+    _refuse_given(idle[metric], f"--metric {metric}")
     job = Job.read(options)
     work: dict[str, Any] = {"limits": simulation.Limits(max_hours), "progress": watched()}
     if metric == "estimate":
@@ -130,6 +129,9 @@ def verify(
         data, text = {name: getattr(report, name) for name in names}, report.summary()
     if job.noise is None:
         text += "\nNo --noise was given, so this is the fidelity without any bath."
+    elif options["noise"] == "paper":
+        cutoff = quantity(4 / job.schedule.gate_time, "Hz")
+        text += f"\nThe paper's baths have a cutoff and kT/h of {cutoff} at this gate time."
     return {"metric": metric, **data}, text
 
 
@@ -191,6 +193,13 @@ def plot(
     job = Job.read(options)
     is_circuit = isinstance(job.item, QuditCircuit)
     kind = kind or ("channels" if job.on_atoms else "circuit" if is_circuit else "schedule")
+    users = {
+        "site": "channels",
+        "period": "channels",
+        "bath": "filter",
+        "initial_state": "fidelity",
+    }
+    _refuse_given([name for name, user in users.items() if user != kind], f"--kind {kind}")
     if kind == "circuit" and isinstance(job.item, QuditCircuit):
         visualization.plot_circuit(job.item, output)
     elif kind == "schedule":
@@ -223,3 +232,10 @@ def plot(
 def demo(output: Path) -> Outcome:
     """Protect the paper's qutrit Hadamard gate, make its lasers, and verify them."""
     return run_demo(output, announce)
+
+
+def _refuse_given(names: list[str], reason: str) -> None:
+    """Refuse options that were typed although `reason` leaves them without effect."""
+    for name in names:
+        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
+            raise InputError(f"--{name.replace('_', '-')} has no effect with {reason}")

@@ -60,7 +60,8 @@ _OPTIONS = [
     click.option(
         "--noise",
         metavar="FILE|paper",
-        help="A noise model's JSON file, or the paper's noise on every site.",
+        help="A noise model's JSON file, or the paper's noise on every site. "
+        "That scales with the gate time: its cutoff and kT/h are 4 / gate time.",
     ),
     click.option(
         "--atom",
@@ -104,6 +105,12 @@ class Job:
     @classmethod
     def read(cls, options: dict[str, Any]) -> "Job":
         """Load the file, and refuse options that could have no effect on it."""
+        if options["file"].suffix.lower() == ".csv" and not options["like"]:
+            raise InputError("a .csv file holds only samples; name their program with --like")
+        if options["noise"] is None and (
+            options["control"] == "tuned" or options["target_infidelity"]
+        ):
+            raise InputError("--control tuned and --target-infidelity need --noise")
         like = options["like"] and load(options["like"], PulseProgram)
         item = load(options["file"], (QuditCircuit, ProtectedSchedule, PulseProgram), like=like)
         job = cls(item, options)
@@ -128,6 +135,8 @@ class Job:
         """The noise model that --noise names."""
         name = self.options["noise"]
         if name != "paper":
+            if name is not None and not name.lower().endswith(".json"):
+                raise InputError(f"--noise must be paper or a .json file, got {name!r}")
             return None if name is None else load(name, NoiseModel)
         if not isinstance(self.item, QuditCircuit):
             return paper_noise(self.item.dims, schedule_of(self.item).gate_time)

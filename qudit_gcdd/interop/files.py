@@ -6,10 +6,10 @@ from typing import Any, TypeVar, overload
 
 from qiskit.circuit import QuantumCircuit
 
+from qudit_gcdd._files import atomic_write, checked_path
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import FileFormatError, InputError
 from qudit_gcdd.interop import limits
-from qudit_gcdd.interop.atomic import atomic_write, checked_path
 from qudit_gcdd.interop.ditqasm.reader import from_ditqasm
 from qudit_gcdd.interop.ditqasm.writer import to_ditqasm
 from qudit_gcdd.interop.document import codec

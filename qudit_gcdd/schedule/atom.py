@@ -7,9 +7,9 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._tables import quantity
 from qudit_gcdd.control.tensor import dagger
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.schedule.tables import quantity
 
 ATOMS = ("ideal", "real")
 DRIVES = ("laser", "microwave")

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.linalg
 
+from qudit_gcdd._tables import Summarised, Summary
 from qudit_gcdd.control.tensor import dagger, kron, traceless
 from qudit_gcdd.errors import warn
 from qudit_gcdd.schedule import comparison, elimination
 from qudit_gcdd.schedule.atom import DrivenAtom
 from qudit_gcdd.schedule.steps import chunks, held_steps, ordered_product
-from qudit_gcdd.schedule.tables import Summarised, Summary
 
 if TYPE_CHECKING:
     from qudit_gcdd.schedule.program import PulseProgram
@@ -142,11 +142,11 @@ def _decay(program: "PulseProgram", atom: int) -> tuple[float, float]:
     identity = np.eye(3)
     channel, unitary = np.eye(9), identity
     for part in chunks(range(program.num_samples)):
-        emission = program.scattering(atom, part)
+        emission = program._scattering(atom, part)
         if emission is None:
             return 1.0, 1.0
         jumps, loss = emission
-        held = traceless(program.block_hamiltonians((atom,), part))
+        held = traceless(program._block_hamiltonians((atom,), part))
         drift = -1j * held - ((dagger(jumps) @ jumps).sum(axis=1) + loss) / 2
         # On a density matrix flattened by rows, A rho B^+ is kron([conj(B), A]).
         generator = kron([identity, drift]) + kron([drift.conj(), identity])

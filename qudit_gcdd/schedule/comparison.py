@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control.generators import exponential
 from qudit_gcdd.control.tensor import apply, dagger, extend
 from qudit_gcdd.schedule.protected import ProtectedSchedule
@@ -24,22 +24,18 @@ EXACT_UP_TO = 5
 
 def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
     """The groups of atoms that gates join, without those that hold no wire of the circuit."""
-    groups = nx.utils.UnionFind(range(len(schedule.dims)))
-    for gate in schedule.gates:
-        groups.union(*gate.sites)
+    groups = connected_groups(len(schedule.dims), (gate.sites for gate in schedule.gates))
     wires = {*schedule.initial_layout, *schedule.final_layout}
-    return sorted(tuple(sorted(group)) for group in groups.to_sets() if group & wires)
+    return [group for group in groups if not wires.isdisjoint(group)]
 
 
 def intended(schedule: ProtectedSchedule) -> Evolution:
     """What the continuous schedule does. The control is the identity after each period."""
     evolution = []
     for layer in schedule.layers:
-        generators = {gate.sites: gate.generator / schedule.gate_time for gate in layer.gates}
-        for block in _blocks(schedule, list(generators)):
-            bare = generators.get(block, np.zeros((3, 3)))
-            for atom in block if schedule.counter_terms else ():
-                bare = bare + extend(schedule.counter_terms[atom], [atom], block, schedule.dims)
+        gates = {gate.sites: gate for gate in layer.gates}
+        for block in _blocks(schedule, list(gates)):
+            bare = schedule._bare_hamiltonian(block, gates.get(block))
             evolution.append((block, exponential(bare, layer.periods * schedule.period)))
     return evolution
 
@@ -52,8 +48,8 @@ def played(
     for layer in program.schedule.layers:
         for block in _blocks(program.schedule, [gate.sites for gate in layer.gates]):
             products = []
-            for part in chunks(program.sample_range(layer), max(1, 2**19 // 9 ** len(block))):
-                held = program.block_hamiltonians(block, part)
+            for part in chunks(program._sample_range(layer), max(1, 2**19 // 9 ** len(block))):
+                held = program._block_hamiltonians(block, part)
                 if extra:
                     held += sum(extend(extra(a, part), [a], block, program.dims) for a in block)
                 products.append(ordered_product(held_steps(held, program.dt)))

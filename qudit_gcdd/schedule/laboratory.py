@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.constants import hbar, speed_of_light
 
+from qudit_gcdd._tables import Summary, quantity
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule import comparison
 from qudit_gcdd.schedule.atom import AtomModel
-from qudit_gcdd.schedule.budget import photons
+from qudit_gcdd.schedule.budget import elimination_error, photons
 from qudit_gcdd.schedule.channels import Channel
-from qudit_gcdd.schedule.tables import Summary, quantity
 
 if TYPE_CHECKING:
     from qudit_gcdd.schedule.program import PulseProgram
@@ -102,5 +102,10 @@ def _real_atom_notes(program: "PulseProgram") -> list[str]:
         notes.append(
             f"Real atoms would scatter {count:.3g} photons, and one is enough to spoil the state. "
             f'drive="microwave" scatters none.'
+        )
+    if (error := elimination_error(program, comparison.played(program))) > 1e-3:
+        notes.append(
+            f"The next order in Omega/Delta costs an infidelity of {error:.2g}, which verify and "
+            f"run leave out. A longer gate time lowers it."
         )
     return [*notes, "error_budget() gives every cause of error."]

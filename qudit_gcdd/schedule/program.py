@@ -11,6 +11,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd.control.tensor import embed, extend
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule.atom import ATOMS, AtomModel, DrivenAtom, as_atom, require_off_resonance
@@ -20,7 +21,6 @@ from qudit_gcdd.schedule.laboratory import program_summary
 from qudit_gcdd.schedule.layers import Layer
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 from qudit_gcdd.schedule.steps import grid_periods, samples_per_period
-from qudit_gcdd.schedule.tables import Summarised, Summary, quantity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,12 +168,12 @@ class PulseProgram(Record, Summarised):
         """The same samples, played on the "ideal" or the "real" atom."""
         return replace(self, atom=atom)
 
-    def sample_range(self, layer: Layer) -> range:
+    def _sample_range(self, layer: Layer) -> range:
         """The samples during which `layer` of the schedule runs."""
         stop = layer.start + layer.periods
         return range(int(layer.start * self._per_period), int(stop * self._per_period))
 
-    def block_hamiltonians(self, atoms: tuple[int, ...], samples: range) -> np.ndarray:
+    def _block_hamiltonians(self, atoms: tuple[int, ...], samples: range) -> np.ndarray:
         """What the samples do to one idle atom, or to the atoms of one gate: (N, n, n), rad/s."""
         index = self._index(samples)
         atoms = _checks.wires(atoms, len(self.dims), "atom")
@@ -191,7 +191,7 @@ class PulseProgram(Record, Summarised):
                     )
         return total
 
-    def scattering(self, atom: int, samples: range) -> tuple[np.ndarray, np.ndarray] | None:
+    def _scattering(self, atom: int, samples: range) -> tuple[np.ndarray, np.ndarray] | None:
         """Spontaneous emission, or None if nothing decays.
 
         Returns:

@@ -9,11 +9,11 @@ from qiskit.quantum_info import Operator
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd.control import Control, decoupling
-from qudit_gcdd.control.tensor import apply, basis_indices, dagger, embed, kron
+from qudit_gcdd.control.tensor import apply, basis_indices, dagger, embed, extend, kron
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule.layers import Layer, ScheduledGate, split_into_layers
-from qudit_gcdd.schedule.tables import Summarised, Summary, quantity
 
 _LAYERS_SHOWN = 12
 _ITEMS_SHOWN = 12
@@ -187,6 +187,14 @@ class ProtectedSchedule(Record, Summarised):
         matrix = _checks.matrix("operator", operator, dims)
         left = decoupling.residual([self.controls[site] for site in sites], matrix)
         return Operator(left, input_dims=dims, output_dims=dims)
+
+    def _bare_hamiltonian(self, sites: tuple[int, ...], gate: ScheduledGate | None) -> np.ndarray:
+        """H_G in rad/s, counter-terms included, on the sites of a gate or on one idle site."""
+        idle = np.zeros((self.dims[sites[0]],) * 2, dtype=complex)
+        total = idle if gate is None else gate.generator / self.gate_time
+        for site in sites if self.counter_terms else ():
+            total = total + extend(self.counter_terms[site], [site], sites, self.dims)
+        return total
 
     @cached_property
     def _layer_starts(self) -> np.ndarray:

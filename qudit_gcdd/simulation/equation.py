@@ -13,10 +13,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from qudit_gcdd._data import Record
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control.tensor import dagger, extend
 from qudit_gcdd.noise import Bath, Coupling, NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
@@ -75,14 +75,6 @@ def acting_couplings(noise: NoiseModel | None) -> list[Coupling]:
 def separate_terms(coupling: Coupling) -> list[Coupling]:
     """The terms of a shared bath, as if each had a bath of its own."""
     return [Coupling((term,), coupling.bath, coupling.label) for term in coupling.terms]
-
-
-def connected_groups(count: int, links: Iterable[Sequence[int]]) -> list[Wires]:
-    """The groups into which `links` join wires 0 to `count` - 1, each sorted, by lowest wire."""
-    groups = nx.utils.UnionFind(range(count))
-    for link in links:
-        groups.union(*link)
-    return sorted(tuple(sorted(group)) for group in groups.to_sets())
 
 
 class Equation:

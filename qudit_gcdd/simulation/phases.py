@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control.tensor import dagger, extend, kron, partial_trace, sandwich, traceless
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
-from qudit_gcdd.simulation.equation import connected_groups
 from qudit_gcdd.simulation.segments import Wires
 from qudit_gcdd.simulation.stretches import mean_square
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from qudit_gcdd.schedule.tables import Summarised, Summary, quantity
+from qudit_gcdd._tables import Summarised, Summary, quantity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,5 +100,8 @@ class InfidelityEstimate(float):
         rows = [(name, f"{share:.3e}") for name, share in shares]
         notes = ["Above about 0.1, this is rough unless it comes from many small errors."] * (
             self > 0.1
+        )
+        notes += ["A negative share is a shift that cancels another."] * any(
+            x < 0 for _, x in shares
         )
         return Summary(f"Estimated average gate infidelity {self:.3e}", (), rows, notes)

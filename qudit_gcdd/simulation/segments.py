@@ -11,7 +11,7 @@ import numpy as np
 
 from qudit_gcdd.control.generators import evolve
 from qudit_gcdd.control.harmonics import highest_harmonic
-from qudit_gcdd.control.tensor import apply, dagger, embed, extend, kron, reorder, traceless
+from qudit_gcdd.control.tensor import apply, dagger, embed, kron, reorder, traceless
 from qudit_gcdd.schedule import Layer, ProtectedSchedule, PulseProgram
 
 Wires = tuple[int, ...]
@@ -127,13 +127,8 @@ class Segment:
 
     def _generator(self, block: Wires) -> np.ndarray:
         """H_G on one block in rad/s, counter-terms included."""
-        size = math.prod(self.dims[wire] for wire in block)
-        total = np.zeros((size, size), dtype=complex)
-        if block in self._gates:
-            total += self._gates[block].generator / self.schedule.gate_time
-        for wire in block if self.schedule.counter_terms else ():
-            total += extend(self.schedule.counter_terms[self.sites[wire]], [wire], block, self.dims)
-        return total
+        sites = tuple(self.sites[wire] for wire in block)
+        return self.schedule._bare_hamiltonian(sites, self._gates.get(block))
 
     def _eigensystem(self, block: Wires) -> tuple[np.ndarray, np.ndarray]:
         if block not in self._eigensystems:
@@ -155,7 +150,7 @@ class SampledSegment(Segment):
 
     def __init__(self, program: PulseProgram, layer: Layer, sites: Wires) -> None:
         super().__init__(program.schedule, layer, sites)
-        self._program, self._samples = program, program.sample_range(layer)
+        self._program, self._samples = program, program._sample_range(layer)
         self.cells, self.smooth = len(self._samples), False
         self._held: dict[Wires, np.ndarray] = {}
         self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
@@ -193,7 +188,7 @@ class SampledSegment(Segment):
     def scatters(self, wire: int) -> bool:
         """Whether the drive makes this wire emit photons."""
         if wire not in self._jumps:
-            self._jumps[wire] = self._program.scattering(self.sites[wire], self._samples)
+            self._jumps[wire] = self._program._scattering(self.sites[wire], self._samples)
         return self._jumps[wire] is not None
 
     def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -205,7 +200,7 @@ class SampledSegment(Segment):
     def _hamiltonians(self, block: Wires) -> np.ndarray:
         if block not in self._held:
             atoms = tuple(self.sites[wire] for wire in block)
-            self._held[block] = self._program.block_hamiltonians(atoms, self._samples)
+            self._held[block] = self._program._block_hamiltonians(atoms, self._samples)
         return self._held[block]
 
     def _stepped(self, block: Wires) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

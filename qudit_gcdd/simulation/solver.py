@@ -180,7 +180,7 @@ def _stepping_cost(program: PulseProgram) -> Cost:
     # The jump operators of spontaneous emission are nine more matrices for every sample.
     per_atom = 9 * (5 if (program.atom, program.drive) == ("real", "laser") else 1)
     entries = [
-        len(program.sample_range(layer))
+        len(program._sample_range(layer))
         * (
             per_atom * len(program.dims)
             + sum(9 ** len(g.sites) for g in layer.gates if len(g.sites) > 1)

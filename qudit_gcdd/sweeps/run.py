@@ -9,8 +9,8 @@ from typing import Any
 from tqdm import tqdm
 
 from qudit_gcdd import _checks
+from qudit_gcdd._files import checked_path
 from qudit_gcdd.errors import InputError, warn
-from qudit_gcdd.interop.atomic import checked_path
 from qudit_gcdd.sweeps.points import Point, checked_axes, evaluate, failure
 from qudit_gcdd.sweeps.table import SweepTable
 

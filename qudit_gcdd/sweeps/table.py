@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from qudit_gcdd._files import atomic_write
+from qudit_gcdd._tables import Summarised, Summary
 from qudit_gcdd._text import one_line
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.interop.atomic import atomic_write
-from qudit_gcdd.schedule.tables import Summarised, Summary
 
 RESULTS = ("infidelity", "periods_used", "duration_s", "peak_drive_hz", "warnings", "error")
 _ROWS_SHOWN = 60

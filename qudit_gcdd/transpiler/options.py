@@ -66,9 +66,10 @@ def checked_options(
     if target_infidelity is not None:
         if periods is not None:
             raise InputError("give either periods or target_infidelity, not both")
-        if not 1e-9 <= _checks.real("target_infidelity", target_infidelity) < 1:
+        if not 1e-9 <= _checks.real("target_infidelity", target_infidelity) <= 0.5:
             raise InputError(
-                f"target_infidelity must be at least 1e-9 and below 1, got {target_infidelity}"
+                f"target_infidelity is 1 - fidelity, and must be at least 1e-9 and at most 0.5, "
+                f"got {target_infidelity}"
             )
     if control == "none" and (target_infidelity is not None or frequency_multipliers is not None):
         raise InputError(

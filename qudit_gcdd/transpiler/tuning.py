@@ -14,10 +14,11 @@ from itertools import product
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.generators import exponential
 from qudit_gcdd.control.tensor import dagger
-from qudit_gcdd.simulation.equation import Term, connected_groups
+from qudit_gcdd.simulation.equation import Term
 from qudit_gcdd.simulation.objective import IdleError
 from qudit_gcdd.simulation.states import from_real, to_real
 from qudit_gcdd.simulation.stretches import cycle_grid

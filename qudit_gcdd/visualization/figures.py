@@ -8,9 +8,9 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qudit_gcdd._files import atomic_write, checked_path
 from qudit_gcdd._text import math_free
 from qudit_gcdd.errors import FileFormatError
-from qudit_gcdd.interop.atomic import atomic_write, checked_path
 
 Destination: TypeAlias = str | os.PathLike[str] | None
 

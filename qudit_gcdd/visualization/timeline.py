@@ -59,7 +59,7 @@ def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figu
     )
     if sites <= _LABELLED_SITES:
         names = (
-            f"site {site}, d = {c.dim}" + protected * f", m = {c.multiplier}"
+            f"site {site}, d = {c.dim}" + protected * f", speed {c.multiplier}"
             for site, c in enumerate(schedule.controls)
         )
         axes.set_yticks(range(sites), list(names))

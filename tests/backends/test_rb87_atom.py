@@ -30,7 +30,7 @@ def pulses(circuit=None, rate=None, options=None, **device):
 
 
 def held(program):
-    return program.block_hamiltonians((0,), range(program.num_samples))
+    return program._block_hamiltonians((0,), range(program.num_samples))
 
 
 def test_the_line_strengths():

@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 import qiskit
 
+from qudit_gcdd import transpile
 from qudit_gcdd.backends import Rb87Backend
 from tests.cirq_oracle import assert_counts_follow, random_twin
+from tests.support import hadamard
+
+
+def test_the_summary_shows_what_a_simulation_leaves_out():
+    program = Rb87Backend().to_pulses(transpile(hadamard()))
+    assert f"{program.error_budget()['adiabatic elimination']:.2g}, which verify" in str(program)
 
 
 @pytest.mark.parametrize(("shape", "through_qiskit"), [("line", False), ("grid", True)])

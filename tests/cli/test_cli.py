@@ -89,6 +89,11 @@ def test_warnings_reach_people_and_scripts():
         ("compile h.json -o pulses.csv", 1, "--atom"),
         ("compile h.json -o nowhere/out.json", 1, "does not exist"),
         ("plot h.json --kind filter -o out.png", 1, "--noise"),
+        ("plot h.json --period 1 -o out.png", 1, "--period has no effect with --kind circuit"),
+        ("verify h.json --metric estimate --tol 1e-3", 1, "--tol has no effect"),
+        ("verify h.json --noise Paper", 1, "paper or a .json file"),
+        ("verify h.json --control tuned", 1, "need --noise"),
+        ("run pulses.csv", 1, "--like"),
         ("demo -o h.json", 1, "cannot make the folder"),
     ],
 )

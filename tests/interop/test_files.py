@@ -7,9 +7,9 @@ import sys
 import pytest
 
 from qudit_gcdd import NoiseModel, ProtectedSchedule, PulseProgram, QuditCircuit, load, save
+from qudit_gcdd._files import atomic_write
 from qudit_gcdd.errors import FileFormatError, InputError, MissingDependencyError, SizeLimitError
 from qudit_gcdd.interop import to_cirq
-from qudit_gcdd.interop.atomic import atomic_write
 from tests.interop import samples
 from tests.support import paper_noise
 

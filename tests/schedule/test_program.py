@@ -39,13 +39,13 @@ def test_the_hamiltonian_is_held_and_the_later_sample_counts(program):
     assert np.array_equal(program.hamiltonian(edges), held)
     assert np.allclose(program.hamiltonian(program.duration), held[-1], rtol=1e-13)
     assert program.hamiltonian(edges[:6].reshape(2, 3)).shape == (2, 3, 9, 9)
-    samples = program.sample_range(program.schedule.layers[1])
-    assert np.allclose(program.block_hamiltonians((0, 1), samples), held[samples.start :])
+    samples = program._sample_range(program.schedule.layers[1])
+    assert np.allclose(program._block_hamiltonians((0, 1), samples), held[samples.start :])
     for time in (-program.dt, 1.01 * program.duration, np.nan):
         with pytest.raises(InputError, match=r"outside|finite"):
             program.hamiltonian(time)
     with pytest.raises(InputError, match="consecutive"):
-        program.block_hamiltonians((0,), range(program.num_samples + 1))
+        program._block_hamiltonians((0,), range(program.num_samples + 1))
 
 
 def test_with_samples(program):

@@ -154,6 +154,11 @@ def test_a_delay_in_the_devices_own_unit():
     assert transpile(qubits, backend, gate_time=64 * backend.dt).total_periods == 128
 
 
+def test_qiskit_is_told_to_convert_first():
+    with pytest.raises(AttributeError, match=r"to_qiskit\(\)"):
+        qiskit.transpile(QuditCircuit([3]), GenericQuditBackend([3]))
+
+
 def test_a_circuit_changed_after_protection_is_refused():
     qc, backend = QuditCircuit([2]), GenericQuditBackend([2])
     qc.x(0)

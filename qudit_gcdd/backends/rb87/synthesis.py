@@ -16,7 +16,14 @@ from qudit_gcdd.control import Control
 from qudit_gcdd.control.generators import exponential
 from qudit_gcdd.control.tensor import dagger, embed, kron, partial_trace, traceless
 from qudit_gcdd.errors import SizeLimitError
-from qudit_gcdd.schedule import AtomModel, Channel, Interaction, ProtectedSchedule, PulseProgram
+from qudit_gcdd.schedule import (
+    AtomModel,
+    Channel,
+    Interaction,
+    ProtectedSchedule,
+    PulseProgram,
+    ScheduledGate,
+)
 from qudit_gcdd.schedule.atom import POLARIZATIONS, DrivenAtom, as_atom
 from qudit_gcdd.schedule.steps import chunks, logarithm
 
@@ -27,10 +34,10 @@ _POLARIZATION_NAMES = ("minus", "pi", "plus")
 
 
 class _Stretch(NamedTuple):
-    """A gate, or one atom between gates. The generator is H_G times the gate time."""
+    """A gate, or one atom between gates."""
 
     sites: tuple[int, ...]
-    generator: np.ndarray
+    gate: ScheduledGate | None
     samples: range
 
 
@@ -113,30 +120,28 @@ class Synthesis:
         )
 
     def _stretches(self) -> Iterator[_Stretch]:
-        idle, free = np.zeros((3, 3), dtype=complex), [0] * len(self.schedule.dims)
+        free = [0] * len(self.schedule.dims)
         for gate in self.schedule.gates:
             start = int(gate.start * self.per_period)
             stop = int((gate.start + self.schedule.periods) * self.per_period)
             for site in gate.sites:
                 if free[site] < start:
-                    yield _Stretch((site,), idle, range(free[site], start))
+                    yield _Stretch((site,), None, range(free[site], start))
                 free[site] = stop
-            yield _Stretch(gate.sites, gate.generator, range(start, stop))
+            yield _Stretch(gate.sites, gate, range(start, stop))
         for site, start in enumerate(free):
             if start < self._count:
-                yield _Stretch((site,), idle, range(start, self._count))
+                yield _Stretch((site,), None, range(start, self._count))
 
     def _cycle(self, stretch: _Stretch) -> _Cycle:
-        schedule, dims = self.schedule, (3,) * len(stretch.sites)
+        schedule = self.schedule
         controls = tuple(schedule.controls[site] for site in stretch.sites)
-        bare = stretch.generator / schedule.gate_time
-        for wire, site in enumerate(stretch.sites if schedule.counter_terms else ()):
-            bare = bare + embed(schedule.counter_terms[site], [wire], dims)
+        bare = schedule._bare_hamiltonian(stretch.sites, stretch.gate)
         first = stretch.samples.start % self._repeat
         samples = range(first, first + min(len(stretch.samples), self._repeat))
         key = (controls, bare.tobytes(), samples)
         if key not in self._cycles:
-            self._bytes += 16 * len(samples) * (bare.size + 9 * len(dims))
+            self._bytes += 16 * len(samples) * (bare.size + 9 * len(controls))
             _require_bytes(self._bytes)
             self._cycles[key] = self._solve(controls, traceless(bare), samples)
         return self._cycles[key]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._files import checked_path
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.circuit.circuit import Step
 from qudit_gcdd.errors import FileFormatError, warn
 from qudit_gcdd.interop import arithmetic, limits
-from qudit_gcdd.interop.atomic import checked_path
 from qudit_gcdd.interop.ditqasm.statements import MATRIX_GATES, Statement, check_name, to_step
 from qudit_gcdd.interop.numpy_files import read_npy
 from qudit_gcdd.interop.qasm_text import dialect, without_comments
@@ -201,8 +201,8 @@ class _Reader:
             )
             circuit._digits.clear()
             circuit.measure(range(circuit.num_wires), range(circuit.num_wires))
-        elif circuit.measurements:
-            circuit._digits += [None] * (_total(self.digits) - len(circuit.measurements))
+        else:
+            circuit._pad_digits(_total(self.digits))
         return circuit
 
 

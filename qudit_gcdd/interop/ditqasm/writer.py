@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from qiskit.circuit import Barrier
 
+from qudit_gcdd._files import atomic_write, checked_path
 from qudit_gcdd.circuit import QuditCircuit, QuditGate
 from qudit_gcdd.errors import InputError, warn
-from qudit_gcdd.interop.atomic import atomic_write, checked_path
 from qudit_gcdd.interop.ditqasm import translation
 from qudit_gcdd.interop.ditqasm.statements import MATRIX_GATES, Statement
 from qudit_gcdd.interop.losses import check_export

@@ -95,8 +95,7 @@ def decode_circuit(document: dict[str, Any]) -> QuditCircuit:
         for digit, wire in enumerate(digits):
             if wire is not None:
                 circuit.measure(wire, digit)
-    if circuit.measurements:
-        circuit._digits += [None] * (len(digits) - len(circuit.measurements))
+    circuit._pad_digits(len(digits))
     return circuit
 
 

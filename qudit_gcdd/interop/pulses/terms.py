@@ -20,7 +20,7 @@ def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarra
     operators = 9 * len(dims) + sum(9 ** len(atoms) for atoms in groups)
     _checks.dense_dimension("the register", dims, operators)
     blocks: dict[tuple[int, ...], list[tuple[int, np.ndarray]]] = {
-        (atom,): [(0, program.block_hamiltonians((atom,), range(count)))]
+        (atom,): [(0, program._block_hamiltonians((atom,), range(count)))]
         for atom in range(len(dims))
     }
     for term in program.interactions:

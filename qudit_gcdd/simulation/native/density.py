@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control.tensor import reorder
-from qudit_gcdd.simulation.equation import Equation, connected_groups
+from qudit_gcdd.simulation.equation import Equation
 from qudit_gcdd.simulation.native.coefficients import Chunks, Cluster, Memory, Piece
 from qudit_gcdd.simulation.native.dyson import Change, dyson_sum, size_of
 from qudit_gcdd.simulation.native.products import DenseGenerator, cluster_blocks
