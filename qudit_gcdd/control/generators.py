@@ -19,7 +19,7 @@ def narrowest_generator(unitary: np.ndarray) -> np.ndarray:
     # The small offset keeps an eigenvalue of -1 on one side of the branch whatever the rounding.
     phases = (-np.angle(np.diag(triangle)) + np.pi + 1e-9) % (2 * np.pi) - np.pi - 1e-9
     ordered = np.sort(phases)
-    gaps = np.diff(ordered, prepend=ordered[-1] - 2 * np.pi)
+    gaps = ordered - np.concatenate([ordered[-1:] - 2 * np.pi, ordered[:-1]])
     lowest = ordered[np.argmax(gaps > gaps.max() - 1e-9)]  # of equal gaps, always the first
     phases = np.where(phases < lowest, phases + 2 * np.pi, phases)
     generator = (vectors * phases) @ dagger(vectors)

@@ -32,6 +32,12 @@ class ScheduledGate(Record):
     def __post_init__(self) -> None:
         self._store(sites=tuple(self.sites), generator=_checks.frozen(self.generator))
 
+    def _require_dims(self, dims: tuple[int, ...]) -> None:
+        """Check the generator, once however many schedules the gate becomes part of."""
+        if self.__dict__.get("_checked") != dims:
+            _checks.hermitian(f"the generator of {self.label}", self.generator, dims)
+            self._store(_checked=dims)
+
     def unitary(self, fraction: float | np.ndarray = 1.0) -> np.ndarray:
         """What the gate has done after `fraction` of the gate time."""
         return evolve(*self.eigensystem, fraction)

@@ -87,13 +87,10 @@ class ProtectedSchedule(Record, Summarised):
 
     def _check_gates(self) -> None:
         free = [0] * len(self.dims)
-        checked = set()
         for gate in self.gates:
             sites = _checks.wires(gate.sites, len(self.dims), "site")
             dims = tuple(self.dims[site] for site in sites)
-            if (key := (gate.generator.shape, gate.generator.tobytes(), dims)) not in checked:
-                _checks.hermitian(f"the generator of {gate.label}", gate.generator, dims)
-                checked.add(key)
+            gate._require_dims(dims)
             earliest, latest = max(free[site] for site in sites), self.total_periods - self.periods
             _checks.integer(f"the start of {gate.label} on {sites}", gate.start, earliest, latest)
             for site in sites:

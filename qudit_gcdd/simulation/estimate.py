@@ -3,6 +3,7 @@
 import math
 
 from scipy.special import exprel
+from threadpoolctl import threadpool_limits
 
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise import NoiseModel
@@ -45,7 +46,8 @@ def estimate_infidelity(
         "the estimate", estimator.cost(), "Estimate a part of the circuit"
     )
     warn_if_slow(schedule, acting_couplings(noise))
-    total = estimator.run(progress)
+    with threadpool_limits(1):  # its matrices are too small to share between threads
+        total = estimator.run(progress)
     ceiling = 1 - 1 / (math.prod(schedule.circuit_dims) + 1)
     share = float(exprel(-total / ceiling))
     by_bath = {label: share * part for label, part in total.by_bath.items()}
