@@ -72,6 +72,7 @@ class Estimator:
         }
         self._cache: dict[Any, stretches.Stretch] = {}
         self._cached_bytes = 0
+        self._seen: set[int] = set()
 
     def cost(self) -> Cost:
         """Rough time and memory. A stretch that recurs is counted once."""
@@ -153,12 +154,17 @@ class Estimator:
             _spare_wires(tracked),
             self._gates_key(view, tracked.sites),
         )
-        if key not in self._cache:
+        if key in self._cache:
+            return self._cache[key]
+        stretch = self._compute_stretch(tracked, view, region)
+        # Only what has recurred is kept: filling fresh memory with the rest costs time.
+        if hash(key) in self._seen:
             if self._cached_bytes > _CACHE_BYTES:
                 self._cache, self._cached_bytes = {}, 0
-            self._cache[key] = self._compute_stretch(tracked, view, region)
-            self._cached_bytes += 2 * self._cache[key].leaving.nbytes
-        return self._cache[key]
+            self._cache[key] = stretch
+            self._cached_bytes += 2 * stretch.leaving.nbytes
+        self._seen.add(hash(key))
+        return stretch
 
     def _compute_stretch(
         self, tracked: _Tracked, view: LayerView, region: Wires

@@ -62,8 +62,19 @@ class Stretch:
         """`count` copies in a row."""
         if count == 1:
             return self
-        doubled = self.then(self, gaps).repeated(count // 2, gaps)
+        doubled = self._doubled(gaps).repeated(count // 2, gaps)
         return doubled.then(self, gaps) if count % 2 else doubled
+
+    def _doubled(self, gaps: np.ndarray | None) -> "Stretch":
+        """`self.then(self, gaps)`, in fewer passes over the memory."""
+        phases = 1.0 if gaps is None else np.exp(1j * gaps * self.duration)
+        later = self.entering * phases
+        inner = self.inner * (1 + phases) + sum_of_products(later, self.leaving)
+        later *= self.decay
+        later += self.entering
+        return Stretch(
+            self.rates, 2 * self.duration, inner, later, (self.decay + phases) * self.leaving
+        )
 
 
 def sum_of_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
