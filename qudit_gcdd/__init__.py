@@ -14,7 +14,8 @@ from qudit_gcdd.noise import (
     QuasiStaticNoise,
     SpectralBath,
 )
-from qudit_gcdd.schedule import ControlErrors, ProtectedSchedule, PulseProgram
+from qudit_gcdd.pulses import ControlErrors, PulseProgram
+from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity, verify
 from qudit_gcdd.sweeps import sweep
 from qudit_gcdd.transpiler import protection_pass_manager, read_schedule, transpile

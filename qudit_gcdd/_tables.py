@@ -52,13 +52,20 @@ class Summarised:
         return self._summary()._repr_html_()
 
 
+PREFIXES = dict(zip(range(12, -13, -3), [*"TGMk", "", *"munp"], strict=True))
+"""The SI prefix of each power of ten."""
+
+
+def si_power(value: float) -> int:
+    """The power of ten, with a prefix, in which `value` shows four digits from 1 to 999.9."""
+    return next((power for power in PREFIXES if abs(value) >= 10.0**power * (1 - 5e-5)), 0)
+
+
 def quantity(value: float, unit: str) -> str:
     """A value with an SI prefix.
 
     >>> quantity(1.25e-5, "s"), quantity(-2e9, "Hz")
     ('12.5 us', '-2 GHz')
     """
-    for power, prefix in zip(range(12, -13, -3), [*"TGMk", "", *"munp"], strict=True):
-        if abs(value) >= 10.0**power * (1 - 5e-5):
-            return f"{value / 10.0**power:.4g} {prefix}{unit}"
-    return f"{value:.4g} {unit}"
+    power = si_power(value)
+    return f"{value / 10.0**power:.4g} {PREFIXES[power]}{unit}"

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -83,6 +83,15 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+def warn_of(found: Iterable[QuditGCDDWarning]) -> None:
+    """Issue the first warning of each class: independent sites would repeat it."""
+    first: dict[type[QuditGCDDWarning], str] = {}
+    for warning in found:
+        first.setdefault(type(warning), str(warning))
+    for category, message in first.items():
+        warn(message, category)
 
 
 def warn(message: str, category: type[QuditGCDDWarning] = QuditGCDDWarning) -> None:

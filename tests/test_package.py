@@ -1,6 +1,5 @@
-"""The package's layout, its imports, and the code in its manual."""
+"""What importing the package loads, and the code in its manual."""
 
-import ast
 import importlib
 import re
 import runpy
@@ -13,13 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 from qudit_gcdd.cli import main
+from tests.released.surface import MODULES
 from tests.support import HAS_DYNAMICS
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    *("control", "circuit", "noise", "schedule", "simulation", "transpiler", "backends"),
-    *("interop", "sweeps", "visualization", "demo", "cli"),
-]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -35,18 +31,6 @@ def test_importing_loads_nothing_heavy():
     )
     assert "qudit_gcdd" in loaded.stdout.split()
     assert heavy.isdisjoint(loaded.stdout.split())
-
-
-@pytest.mark.parametrize("layer", [name for name in LAYERS if name != "demo"])
-def test_a_folder_imports_only_from_those_before_it(layer):
-    later = set(LAYERS[LAYERS.index(layer) + 1 :])
-    files = list((ROOT / "qudit_gcdd" / layer).rglob("*.py"))
-    assert files
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("qudit_gcdd"):
-                names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                assert later.isdisjoint(names), f"{file} imports {node.module}"
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
@@ -82,8 +66,8 @@ def test_the_commands_in_the_manual_run(tmp_path, monkeypatch):
         assert CliRunner().invoke(main, command.split(), catch_exceptions=False).exit_code == 0
 
 
-@pytest.mark.parametrize("name", ["", *(f".{n}" for n in [*LAYERS[:-2], "errors"])])
+@pytest.mark.parametrize("name", [m for m in MODULES if "passes" not in m])
 def test_every_public_name_is_in_the_manual(name):
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    exported = importlib.import_module(f"qudit_gcdd{name}").__all__
+    exported = importlib.import_module(name).__all__
     assert [item for item in exported if not re.search(rf"`{item}[`(]", page)] == []

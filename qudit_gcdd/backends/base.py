@@ -1,6 +1,6 @@
 """What all qudit backends share: the Qiskit interface, and running."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
-from qudit_gcdd.simulation.equation import Subject, schedule_of
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.program import Subject, schedule_of
+from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.outcomes import outcome_probabilities
 from qudit_gcdd.transpiler import read_schedule, transpile
 from qudit_gcdd.transpiler.device import Device, QuditTarget
@@ -28,7 +29,7 @@ MAX_SHOTS = 10**7
 
 
 class QuditBackend(BackendV2):
-    """A simulated device of qudits. A subclass writes `_playable`, and may extend `_options`."""
+    """A simulated device of qudits. A subclass writes `check_limits`, and may write `play`."""
 
     def __init__(
         self,
@@ -119,13 +120,32 @@ class QuditBackend(BackendV2):
             )
         return FinishedJob(self, experiments)
 
+    def check_limits(self, schedule: ProtectedSchedule) -> None:
+        """Raise a `DeviceLimitError` if the device cannot play the schedule."""
+
+    def play(self, subject: Subject, settings: Mapping[str, Any]) -> Subject:
+        """What `run` simulates for `subject` under its options: here the schedule itself."""
+        if not isinstance(subject, ProtectedSchedule):
+            raise InputError(
+                "a pulse program runs on a backend with its drive; here, run its .schedule"
+            )
+        self.check_limits(subject)
+        return subject
+
+    def to_subject(self, schedule: ProtectedSchedule) -> Subject:
+        """What to simulate for `schedule` under any noise. It must be within the limits."""
+        return self._playable(schedule)
+
     @classmethod
     def _default_options(cls) -> Options:
         return Options(shots=1024, seed=None, memory=True, tol=1e-6, limits=None, progress=False)
 
     def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
-        """What the device plays for `subject`, or a `DeviceLimitError` if it cannot."""
-        raise NotImplementedError
+        """The released hook for subclasses, through which `check_limits` and `play` are called."""
+        if settings is None and isinstance(subject, ProtectedSchedule):
+            self.check_limits(subject)
+            return subject
+        return self.play(subject, settings or dict(self.options))
 
     def _subject(self, item: Any) -> Subject:
         if isinstance(item, QuantumCircuit) and is_protected(item):

@@ -9,6 +9,8 @@ from qiskit.transpiler import CouplingMap
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import InputError
 
+SHAPES = ("line", "grid", "full")
+
 
 def coupled_pairs(coupling_map: Any, count: int) -> tuple[tuple[int, int], ...]:
     """Each coupled pair once, from "line", "grid", "full", a list of pairs or a `CouplingMap`.
@@ -19,7 +21,7 @@ def coupled_pairs(coupling_map: Any, count: int) -> tuple[tuple[int, int], ...]:
     ((0, 1), (0, 2), (1, 3), (2, 3))
     """
     if isinstance(coupling_map, str):
-        if _checks.choice("coupling_map", coupling_map, ("line", "grid", "full")) == "full":
+        if _checks.choice("coupling_map", coupling_map, SHAPES) == "full":
             return tuple(combinations(range(count), 2))
         columns = count if coupling_map == "line" else math.isqrt(count - 1) + 1
         across = [(site, site + 1) for site in range(count - 1) if (site + 1) % columns]

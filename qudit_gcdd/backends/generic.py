@@ -5,10 +5,9 @@ from typing import Any
 
 from qudit_gcdd import _checks
 from qudit_gcdd.backends.base import QuditBackend
-from qudit_gcdd.errors import DeviceLimitError, InputError
+from qudit_gcdd.errors import DeviceLimitError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.simulation.equation import Subject
 from qudit_gcdd.transpiler.device import DEFAULT_GATE_TIME, DEFAULT_PERIODS
 
 
@@ -48,13 +47,11 @@ class GenericQuditBackend(QuditBackend):
             None if max_drive_hz is None else _checks.positive("max_drive_hz", max_drive_hz)
         )
 
-    def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
-        if not isinstance(subject, ProtectedSchedule):
-            raise InputError("a pulse program runs on an Rb87Backend; here, run its .schedule")
-        limit, drive = self._max_drive_hz, subject.peak_drive_hz
+    def check_limits(self, schedule: ProtectedSchedule) -> None:
+        """Raise a `DeviceLimitError` if the control needs more than `max_drive_hz`."""
+        limit, drive = self._max_drive_hz, schedule.peak_drive_hz
         if limit is not None and drive > limit * (1 + 1e-12):
             raise DeviceLimitError(
                 f"the control needs {drive:.6g} Hz of drive, above max_drive_hz = {limit:.6g} Hz; "
-                f"a gate time of {1.001 * subject.gate_time * drive / limit:.4g} s would fit"
+                f"a gate time of {1.001 * schedule.gate_time * drive / limit:.4g} s would fit"
             )
-        return subject

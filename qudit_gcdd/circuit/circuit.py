@@ -25,8 +25,8 @@ from qudit_gcdd.circuit import gates, parameters
 from qudit_gcdd.circuit.conversion import qudit_operation, wire_dimensions
 from qudit_gcdd.circuit.directives import Delay, Wire
 from qudit_gcdd.circuit.gates import Angle, QuditGate
-from qudit_gcdd.control.tensor import apply
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.tensor import apply
 
 Wires = int | Sequence[int]
 
@@ -325,7 +325,7 @@ class QuditCircuit:
                 result.measure(wires, index[instruction.clbits[0]])
             else:
                 result.append(qudit, wires)
-        result._pad_digits(circuit.num_clbits)
+        result.pad_digits(circuit.num_clbits)
         return result
 
     def draw(self, output: str = "text", **options: Any) -> Any:
@@ -365,7 +365,11 @@ class QuditCircuit:
     def __str__(self) -> str:
         return str(self.draw())
 
-    def _pad_digits(self, count: int) -> None:
+    def clear_digits(self) -> None:
+        """Forget which digit each measurement writes. The wires stay measured."""
+        self._digits.clear()
+
+    def pad_digits(self, count: int) -> None:
         """If anything is measured, give an outcome `count` digits; the added ones stay at 0."""
         if self._digits:
             self._digits += [None] * (count - len(self._digits))

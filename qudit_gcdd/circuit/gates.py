@@ -14,9 +14,10 @@ from qiskit.circuit import Instruction, ParameterExpression
 
 from qudit_gcdd import _checks
 from qudit_gcdd.circuit.parameters import require_bound
-from qudit_gcdd.control.generators import exponential, fourier_matrix
-from qudit_gcdd.control.tensor import dagger, kron
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.exponentials import exponential
+from qudit_gcdd.linalg.generators import fourier_matrix
+from qudit_gcdd.linalg.tensor import dagger, kron
 
 Angle: TypeAlias = float | ParameterExpression
 

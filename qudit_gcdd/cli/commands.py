@@ -13,7 +13,9 @@ from qudit_gcdd.cli.inputs import Job, job_options
 from qudit_gcdd.cli.output import Outcome, announce, reporting, watched
 from qudit_gcdd.demo import run_demo
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.simulation.engines import ENGINES
+from qudit_gcdd.sweeps.points import METRICS
 
 _PATH = click.Path(path_type=Path)
 _OUTCOMES_SHOWN = 40
@@ -83,7 +85,7 @@ def compile_command(output: Path | None, **options: Any) -> Outcome:
 @job_options
 @click.option(
     "--metric",
-    type=click.Choice(["state", "gate", "estimate"]),
+    type=click.Choice(METRICS),
     default="state",
     show_default=True,
     help="One state's fidelity, the average gate fidelity, or its estimate for any size.",
@@ -91,7 +93,7 @@ def compile_command(output: Path | None, **options: Any) -> Outcome:
 @_initial_state
 @click.option(
     "--engine",
-    type=click.Choice(["qiskit-dynamics", "native"]),
+    type=click.Choice(list(ENGINES)),
     help="[default: qiskit-dynamics if installed; native for gate]",
 )
 @click.option(

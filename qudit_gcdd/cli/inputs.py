@@ -10,13 +10,17 @@ import click
 
 from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.backends.base import QuditBackend
+from qudit_gcdd.backends.coupling import SHAPES
+from qudit_gcdd.backends.rb87.atom import ATOMS
+from qudit_gcdd.backends.rb87.backend import DRIVES
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.demo import paper_noise
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.interop import load
 from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
-from qudit_gcdd.simulation.equation import Subject, schedule_of
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.program import Subject, schedule_of
+from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler import transpile
 from qudit_gcdd.transpiler.options import CONTROLS
 
@@ -65,17 +69,17 @@ _OPTIONS = [
     ),
     click.option(
         "--atom",
-        type=click.Choice(["ideal", "real"]),
+        type=click.Choice(ATOMS),
         help="Use Rb-87 atoms of this model, and their pulses.",
     ),
     click.option(
         "--drive",
-        type=click.Choice(["laser", "microwave"]),
+        type=click.Choice(list(DRIVES)),
         help="Use Rb-87 atoms with this drive, and their pulses.",
     ),
     click.option(
         "--coupling",
-        type=click.Choice(["line", "grid", "full"]),
+        type=click.Choice(SHAPES),
         help="How the sites are coupled. [default: full; line for Rb-87]",
     ),
     click.option("--sample-rate-hz", type=float, help="The sample rate of Rb-87 pulses."),

@@ -1,4 +1,4 @@
-"""The mathematics of GCDD, on plain arrays: controls, gate generators, decoupling conditions."""
+"""What a control is, the paper's family of them, and what they leave of an operator."""
 
 from qudit_gcdd.control.cycle import Control
 

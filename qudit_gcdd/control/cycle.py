@@ -1,21 +1,27 @@
-"""The periodic control of one qudit."""
+"""The paper's control, and the variants of it that tuning chooses from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd._data import Record
-from qudit_gcdd.control.generators import fourier_matrix, spectral_width
-from qudit_gcdd.control.tensor import dagger, sandwich
+from qudit_gcdd.control.base import SiteControl
+from qudit_gcdd.control.harmonics import Harmonics, Rotations
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.generators import fourier_matrix
+from qudit_gcdd.linalg.tensor import dagger, sandwich
 
 MAX_MULTIPLIER = 10**12
+"""Beyond this, double precision leaves under four digits of the phase within a period."""
+
+_SPLIT_UP_TO = 16
+"""Splitting an operator takes about 2 d^4 numbers, so above this d the general bound serves."""
 
 
 @dataclass(frozen=True, eq=False)
-class Control(Record):
+class Control(SiteControl):
     """U_c(t) = exp(-i H_L t) exp(-i H_F t) on one qudit, with H_L and H_F made traceless.
 
     Time is counted in control periods t0, so Hamiltonians are in radians per period.
@@ -66,10 +72,48 @@ class Control(Record):
         """The number of levels d."""
         return len(self.outer)
 
+    @property
+    def highest_energy(self) -> float:
+        """The paper's bound on H_c: the sum of the highest energies of H_L and H_F."""
+        return 2 * np.pi * self.multiplier * float(sum(levels.max() for levels in self._levels))
+
     @cached_property
-    def width(self) -> float:
-        """The spectral width of H_c in radians per period. It does not change with time."""
-        return spectral_width(self.hamiltonian(0.0))
+    def highest_harmonic(self) -> int:
+        """The widest gap of H_L plus that of H_F, in units of w0."""
+        return self.multiplier * int(np.ptp(self.outer) + np.ptp(self.inner))
+
+    def highest_harmonic_of(self, operators: np.ndarray) -> int:
+        """The highest harmonic that one of the operators has above rounding."""
+        if self.dim > _SPLIT_UP_TO:
+            return self.highest_harmonic
+        own = self._harmonics
+        sizes = np.abs(own.split(dagger(own.basis) @ operators @ own.basis))
+        sizes = np.moveaxis(sizes, -3, 0).reshape(len(own.orders), -1).max(axis=1)
+        return int(np.abs(own.orders[sizes > 1e-14 * sizes.max()]).max(initial=0))
+
+    @property
+    def cycle(self) -> int:
+        """Two periods if every second one runs backwards, else one."""
+        return 2 if self.mirrored else 1
+
+    @property
+    def smooth(self) -> bool:
+        """H_c jumps where the control turns round, and nowhere else."""
+        return not self.mirrored
+
+    def rotations(self, period: int = 0) -> Rotations:
+        """The two rotations during `period`, with the sense in which they run."""
+        speed = -self.multiplier if self.position(period) else self.multiplier
+        return Rotations(self.basis, speed * np.array(self.outer), speed * np.array(self.inner))
+
+    def variants(self) -> list["Control"]:
+        """Eight controls of this width: mirrored or not, the rotations exchanged or opposed."""
+        found = []
+        for mirrored, exchanged, opposed in product((False, True), repeat=3):
+            pair = self.outer, self.inner[::-1] if opposed else self.inner
+            outer, inner = pair[::-1] if exchanged else pair
+            found.append(replace(self, outer=outer, inner=inner, mirrored=mirrored))
+        return found
 
     def unitary(self, time: float | np.ndarray) -> np.ndarray:
         """U_c at `time`, in periods."""
@@ -99,6 +143,15 @@ class Control(Record):
         return np.array(self.outer) - np.mean(self.outer), np.array(self.inner) - np.mean(
             self.inner
         )
+
+    @property
+    def _probed(self) -> np.ndarray:
+        """The spectrum of H_c only changes its sign, when the control turns round."""
+        return self.hamiltonian(0.0)
+
+    @cached_property
+    def _harmonics(self) -> Harmonics:
+        return Harmonics([self.rotations()])
 
     @cached_property
     def _fourier(self) -> np.ndarray:

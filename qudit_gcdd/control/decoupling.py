@@ -6,18 +6,75 @@ from typing import Any
 
 import numpy as np
 
+from qudit_gcdd.control.base import SiteControl, highest_harmonic, joint_cycle, joint_unitary
 from qudit_gcdd.control.cycle import Control
 from qudit_gcdd.control.harmonics import Harmonics
-from qudit_gcdd.control.tensor import embed, partial_trace, traceless
+from qudit_gcdd.linalg.quadrature import gauss_rule
+from qudit_gcdd.linalg.tensor import dagger, embed, partial_trace, traceless
 
 _EXAMINED_UP_TO = 6
+"""An operator on n wires has up to 2^n parts. On more wires than this, all count as joint."""
+
+_PANEL_PHASE = 32.0
+"""Radians in one panel of a quadrature. Its 24 Gauss nodes integrate that to rounding."""
 
 
-def residual(controls: Sequence[Control], operator: np.ndarray) -> np.ndarray:
+def residual(controls: Sequence[SiteControl], operator: np.ndarray) -> np.ndarray:
     """The traceless part of the time average of U_c^+ A U_c. It is zero if A is decoupled."""
-    directions = {False, any(control.mirrored for control in controls)}
-    averages = [Harmonics(controls, backwards).average(operator) for backwards in directions]
+    periods, cycles = range(joint_cycle(controls)), _cycles(controls)
+    if cycles:  # exact, however far apart the multipliers are
+        averages = [Harmonics([c.rotations(p) for c in cycles]).average(operator) for p in periods]
+    else:
+        averages = [_transform(controls, operator, p, np.zeros(1))[0] for p in periods]
     return traceless(np.mean(averages, axis=0))
+
+
+def filter_function(
+    controls: Sequence[SiteControl], operator: np.ndarray, periods: int, frequencies: np.ndarray
+) -> np.ndarray:
+    """F = tr(X^+ X) / n, where X is the integral of U_c^+ A U_c exp(-i w t) over `periods`.
+
+    A is made traceless. Times are in periods and `frequencies` in cycles per period. The integral
+    of F times the spectrum S(w) is the incoherent process error of a Hermitian coupling.
+    """
+    cycle = joint_cycle(controls)
+    turns = (cycle * frequencies + 0.5) % 1 - 0.5
+    total = np.zeros((len(frequencies), *operator.shape), dtype=complex)
+    for first in range(min(cycle, periods)):
+        # The periods at one position of the cycle have phases that form a geometric series.
+        count = len(range(first, periods, cycle))
+        series = count * np.sinc(count * turns) / np.sinc(turns)
+        series = series * np.exp(-1j * np.pi * ((count - 1) * turns + 2 * first * frequencies))
+        total += series[:, None, None] * _transform(
+            controls, traceless(operator), first, frequencies
+        )
+    return (np.abs(total) ** 2).sum(axis=(1, 2)) / len(operator)
+
+
+def _transform(
+    controls: Sequence[SiteControl], operator: np.ndarray, period: int, frequencies: np.ndarray
+) -> np.ndarray:
+    """The integral of U_c^+ A U_c exp(-i w t) over one period, with t counted from its start."""
+    if cycles := _cycles(controls):
+        harmonics = Harmonics([control.rotations(period) for control in cycles])
+        parts = harmonics.split(dagger(harmonics.basis) @ operator @ harmonics.basis)
+        beats, frame = harmonics.orders - frequencies[:, None], harmonics.basis @ harmonics.fourier
+        parts = frame @ parts @ dagger(frame)
+        return np.tensordot(np.sinc(beats) * np.exp(1j * np.pi * beats), parts, 1)
+    phase = 2 * np.pi * (highest_harmonic(controls) + np.abs(frequencies).max())
+    rule, panels = gauss_rule(24), max(1, math.ceil(phase / _PANEL_PHASE))
+    total = np.zeros((len(frequencies), *operator.shape), dtype=complex)
+    for times in (np.arange(panels)[:, None] + rule.nodes) / panels:
+        frames = joint_unitary(controls, times, period)
+        waves = np.exp(-2j * np.pi * np.outer(frequencies, times)) * rule.weights / panels
+        total += np.tensordot(waves, dagger(frames) @ operator @ frames, 1)
+    return total
+
+
+def _cycles(controls: Sequence[SiteControl]) -> list[Control]:
+    """The controls, if all are of the paper's family, whose harmonics are known; else nothing."""
+    own = [control for control in controls if isinstance(control, Control)]
+    return own if len(own) == len(controls) else []
 
 
 def joint_supports(operator: np.ndarray, dims: Sequence[int]) -> set[tuple[int, ...]]:

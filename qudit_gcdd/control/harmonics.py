@@ -1,32 +1,37 @@
 """The harmonics A_k of an operator under control: U_c^+ A U_c = sum of A_k exp(i k w0 t)."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.control.cycle import Control
-from qudit_gcdd.control.generators import fourier_matrix
-from qudit_gcdd.control.tensor import dagger, kron, traceless
+from qudit_gcdd.linalg.generators import fourier_matrix
+from qudit_gcdd.linalg.tensor import dagger, kron
 
-_SPLIT_UP_TO = 16
+
+class Rotations(NamedTuple):
+    """One wire in one period: the basis W, and the eigenvalues of H_L and H_F in units of w0."""
+
+    basis: np.ndarray
+    outer: np.ndarray
+    inner: np.ndarray
 
 
 class Harmonics:
-    """Splits operators on several wires, in a period where mirrored controls run one way.
+    """Splits operators on several wires, which each turn as exp(-i H_L t) exp(-i H_F t).
 
     An entry of A between eigenvectors of H_L turns at their difference in H_L. In the Fourier
     basis, each entry of that band turns at the difference in H_F as well.
     """
 
-    def __init__(self, controls: Sequence[Control], backwards: bool = False) -> None:
-        self.basis = kron([control.basis for control in controls])
-        self.fourier = kron([fourier_matrix(control.dim) for control in controls])
+    def __init__(self, wires: Sequence[Rotations]) -> None:
+        self.basis = kron([wire.basis for wire in wires])
+        self.fourier = kron([fourier_matrix(len(wire.basis)) for wire in wires])
         outer, inner = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
-        for control in controls:
-            speed = -control.multiplier if backwards and control.mirrored else control.multiplier
-            outer = np.add.outer(speed * np.array(control.outer), outer).ravel()
-            inner = np.add.outer(speed * np.array(control.inner), inner).ravel()
+        for wire in wires:
+            outer = np.add.outer(wire.outer, outer).ravel()
+            inner = np.add.outer(wire.inner, inner).ravel()
         self._outer, self._inner = np.subtract.outer(outer, outer), np.subtract.outer(inner, inner)
         self._bands = np.unique(self._outer)
 
@@ -65,49 +70,3 @@ class Harmonics:
         """Where each entry of each band belongs in the flattened stack of harmonics."""
         order = np.searchsorted(self.orders, self._bands[:, None, None] + self._inner)
         return order * self._inner.size + np.arange(self._inner.size).reshape(self._inner.shape)
-
-
-def highest_harmonic(controls: Sequence[Control], operator: np.ndarray) -> int:
-    """A bound on |k| among the harmonics of `operator`, from each wire's own highest."""
-    dims = [control.dim for control in controls]
-    tensor = operator.reshape(dims[::-1] * 2)
-    total = 0
-    for wire, control in enumerate(controls):
-        if control.dim > _SPLIT_UP_TO:
-            total += control.multiplier * int(np.ptp(control.outer) + np.ptp(control.inner))
-            continue
-        own = _of_one(control)
-        local = np.moveaxis(tensor, (len(dims) - 1 - wire, 2 * len(dims) - 1 - wire), (-2, -1))
-        sizes = np.abs(own.split(dagger(own.basis) @ local @ own.basis))
-        sizes = np.moveaxis(sizes, -3, 0).reshape(len(own.orders), -1).max(axis=1)
-        total += int(np.abs(own.orders[sizes > 1e-14 * sizes.max()]).max(initial=0))
-    return total
-
-
-def filter_function(
-    controls: Sequence[Control], operator: np.ndarray, periods: int, frequencies: np.ndarray
-) -> np.ndarray:
-    """F = tr(X^+ X) / n, where X is the integral of U_c^+ A U_c exp(-i w t) over `periods`.
-
-    A is made traceless. Times are in periods and `frequencies` in cycles per period. The integral
-    of F times the spectrum S(w) is the incoherent process error of a Hermitian coupling.
-    """
-    parts, amplitudes = [], []
-    for backwards in (False, True):
-        harmonics = Harmonics(controls, backwards)
-        parts.append(
-            harmonics.split(dagger(harmonics.basis) @ traceless(operator) @ harmonics.basis)
-        )
-        beats = np.subtract.outer(harmonics.orders, frequencies)
-        # Each direction has every second period, so their phases form a geometric series.
-        count, turns = (periods + 1 - backwards) // 2, (2 * frequencies + 0.5) % 1 - 0.5
-        series = count * np.sinc(count * turns) / np.sinc(turns)
-        phase = beats - (count - 1) * turns - 2 * backwards * frequencies
-        amplitudes.append(series * np.sinc(beats) * np.exp(1j * np.pi * phase))
-    flat = np.concatenate(parts).reshape(-1, operator.size)
-    return (np.abs(flat.T @ np.concatenate(amplitudes)) ** 2).sum(axis=0) / len(operator)
-
-
-@lru_cache(maxsize=128)
-def _of_one(control: Control) -> Harmonics:
-    return Harmonics([control])

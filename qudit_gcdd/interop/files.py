@@ -21,7 +21,7 @@ from qudit_gcdd.interop.pulses.npz import from_arrays, write_npz
 from qudit_gcdd.interop.pulses.openpulse import to_openpulse
 from qudit_gcdd.interop.qasm_text import dialect, without_comments
 from qudit_gcdd.interop.reading import located, plain, read_text
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.pulses import PulseProgram
 
 T = TypeVar("T")
 _Path = str | os.PathLike[str]

@@ -1,21 +1,14 @@
-"""What the compiler and the backends produce: immutable data that can evaluate itself."""
+"""What the compiler produces: immutable data that can evaluate itself."""
 
-from qudit_gcdd.schedule.atom import AtomModel
-from qudit_gcdd.schedule.budget import ErrorBudget
-from qudit_gcdd.schedule.channels import Channel, Interaction
-from qudit_gcdd.schedule.control_errors import ControlErrors
+from typing import Any
+
+from qudit_gcdd import _moved
 from qudit_gcdd.schedule.layers import Layer, ScheduledGate
-from qudit_gcdd.schedule.program import PulseProgram
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 
-__all__ = [
-    "AtomModel",
-    "Channel",
-    "ControlErrors",
-    "ErrorBudget",
-    "Interaction",
-    "Layer",
-    "ProtectedSchedule",
-    "PulseProgram",
-    "ScheduledGate",
-]
+__all__ = ["Layer", "ProtectedSchedule", "ScheduledGate"]
+__all__ += list(_moved.HOMES[__name__])
+
+
+def __getattr__(name: str) -> Any:
+    return _moved.find(__name__, name)

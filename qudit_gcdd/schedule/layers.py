@@ -10,7 +10,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
-from qudit_gcdd.control.generators import evolve
+from qudit_gcdd.linalg.exponentials import evolve
 
 
 @dataclass(frozen=True, eq=False)

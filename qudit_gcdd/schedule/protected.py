@@ -10,9 +10,10 @@ from qiskit.quantum_info import Operator
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd._tables import Summarised, Summary, quantity
-from qudit_gcdd.control import Control, decoupling
-from qudit_gcdd.control.tensor import apply, basis_indices, dagger, embed, extend, kron
+from qudit_gcdd.control import decoupling
+from qudit_gcdd.control.base import SiteControl
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.tensor import apply, basis_indices, dagger, embed, extend, kron
 from qudit_gcdd.schedule.layers import Layer, ScheduledGate, split_into_layers
 
 _LAYERS_SHOWN = 12
@@ -46,7 +47,7 @@ class ProtectedSchedule(Record, Summarised):
     periods: int
     total_periods: int
     control: str
-    controls: tuple[Control, ...]
+    controls: tuple[SiteControl, ...]
     gates: tuple[ScheduledGate, ...]
     initial_layout: tuple[int, ...]
     final_layout: tuple[int, ...]
@@ -56,7 +57,7 @@ class ProtectedSchedule(Record, Summarised):
 
     def __post_init__(self) -> None:
         self._store(
-            controls=tuple(_checks.instance("a control", c, Control) for c in self.controls)
+            controls=tuple(_checks.instance("a control", c, SiteControl) for c in self.controls)
         )
         dims = self.dims
         if self.counter_terms and len(self.counter_terms) != len(dims):
@@ -133,12 +134,12 @@ class ProtectedSchedule(Record, Summarised):
 
     def control_unitary(self, t: float | np.ndarray) -> np.ndarray:
         """U_c(t), with shape (..., D, D) for times in seconds of shape (...)."""
-        time = self._in_periods(t)
+        time = self.in_periods(t)
         return kron([control.unitary(time) for control in self.controls])
 
     def control_hamiltonian(self, t: float | np.ndarray) -> np.ndarray:
         """H_c(t) in rad/s."""
-        time = self._in_periods(t)
+        time = self.in_periods(t)
         local = (control.hamiltonian(time) / self.period for control in self.controls)
         return np.asarray(sum(embed(h, [site], self.dims) for site, h in enumerate(local)))
 
@@ -149,7 +150,7 @@ class ProtectedSchedule(Record, Summarised):
         for site, term in enumerate(self.counter_terms):
             bare += embed(term, [site], self.dims)
         if self.layers:
-            index = np.searchsorted(self._layer_starts, self._in_periods(t), side="right") - 1
+            index = np.searchsorted(self._layer_starts, self.in_periods(t), side="right") - 1
             for number in np.unique(index):
                 for gate in self.layers[number].gates:
                     term = embed(gate.generator, gate.sites, self.dims) / self.gate_time
@@ -185,7 +186,7 @@ class ProtectedSchedule(Record, Summarised):
         left = decoupling.residual([self.controls[site] for site in sites], matrix)
         return Operator(left, input_dims=dims, output_dims=dims)
 
-    def _bare_hamiltonian(self, sites: tuple[int, ...], gate: ScheduledGate | None) -> np.ndarray:
+    def bare_hamiltonian(self, sites: tuple[int, ...], gate: ScheduledGate | None) -> np.ndarray:
         """H_G in rad/s, counter-terms included, on the sites of a gate or on one idle site."""
         idle = np.zeros((self.dims[sites[0]],) * 2, dtype=complex)
         total = idle if gate is None else gate.generator / self.gate_time
@@ -197,7 +198,7 @@ class ProtectedSchedule(Record, Summarised):
     def _layer_starts(self) -> np.ndarray:
         return np.array([layer.start for layer in self.layers])
 
-    def _in_periods(self, t: Any) -> np.ndarray:
+    def in_periods(self, t: Any) -> np.ndarray:
         """Checked times in periods. One within rounding of a period's edge is put on that edge."""
         seconds = _checks.array("t", t, float)
         _checks.dense_dimension("the register", self.dims, seconds.size)

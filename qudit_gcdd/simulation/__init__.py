@@ -1,9 +1,9 @@
 """The Redfield equation, its engines, and the fidelities and estimates that come from it."""
 
-from qudit_gcdd.simulation.estimate import estimate_infidelity
+from qudit_gcdd.simulation.estimate.infidelity import estimate_infidelity
 from qudit_gcdd.simulation.fidelity import gate_fidelity, verify
+from qudit_gcdd.simulation.limits import Limits
 from qudit_gcdd.simulation.report import InfidelityEstimate, Report
-from qudit_gcdd.simulation.solver import Limits
 
 __all__ = [
     "InfidelityEstimate",

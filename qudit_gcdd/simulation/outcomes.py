@@ -6,11 +6,11 @@ import numpy as np
 
 from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.simulation.equation import Equation, Subject
-from qudit_gcdd.simulation.fidelity import evolve_state
-from qudit_gcdd.simulation.solver import Limits, Solver
+from qudit_gcdd.pulses.program import Subject
+from qudit_gcdd.simulation.limits import WAY_FORWARD, Limits
+from qudit_gcdd.simulation.problem import Problem
+from qudit_gcdd.simulation.solver import Solver
 from qudit_gcdd.simulation.states import state_factor
-from qudit_gcdd.simulation.validity import warn_if_negative
 
 MAX_AMPLITUDES = 2**24
 """The longest state vector that is followed when there is no noise."""
@@ -27,33 +27,30 @@ def outcome_probabilities(
         the Redfield equation can make an entry negative, with a warning.
     """
     solver = Solver(subject, noise, "native", tol, limits, progress)
-    equations = solver.equations(points=1)
-    solver.admit([equation for equation in equations if not equation.unitary])
-    for equation in equations:
-        if equation.size > MAX_AMPLITUDES:
+    problems = solver.problems()
+    for problem in problems:
+        if problem.unitary and problem.size > MAX_AMPLITUDES:
             raise SizeLimitError(
-                f"the state of {len(equation.sites)} linked sites is too large to simulate: the "
-                f"limit without noise is {MAX_AMPLITUDES} amplitudes. estimate_infidelity works "
-                f"at any size"
+                f"{problem.title} is too large to simulate: the limit without noise is "
+                f"{MAX_AMPLITUDES} amplitudes. {WAY_FORWARD}"
             )
-    results, lowest = [], 0.0
-    for equation in equations:
-        dims = tuple(equation.dims[position] for position in equation.last)
-        if equation.unitary:
-            probabilities = _marginal(_final_vector(equation), equation.last, equation.dims)
+    noisy = [problem for problem in problems if not problem.unitary]
+    histories = dict(zip(noisy, solver.histories(noisy, [None] * len(noisy)), strict=True))
+    results = []
+    for problem in problems:
+        if problem.unitary:
+            probabilities = _marginal(_final_vector(problem), problem.last, problem.dims)
         else:
-            history = evolve_state(solver, equation, state_factor(None, dims))
-            lowest = min(lowest, history.lowest)
-            probabilities = np.diag(history.state).real.reshape(dims[::-1]).T
-        results.append((equation.wires, probabilities))
-    warn_if_negative(lowest, solver.tol)
+            shape = [problem.dims[position] for position in reversed(problem.last)]
+            probabilities = np.diag(histories[problem].state).real.reshape(shape).T
+        results.append((problem.wires, probabilities))
     return results
 
 
-def _final_vector(equation: Equation) -> np.ndarray:
-    vector = state_factor(None, equation.dims)
-    for segment in equation.segments():
-        vector = segment.advance(vector, np.array(segment.duration))
+def _final_vector(problem: Problem) -> np.ndarray:
+    vector = state_factor(None, problem.dims)
+    for evolution in problem.evolutions():
+        vector = evolution.advance(vector, np.array(evolution.duration))
     return vector
 
 

@@ -1,77 +1,31 @@
-"""Checked settings for one simulation: the engine, the tolerance, the limits, the progress bar."""
+"""From a user's arguments to problems, and from those to an engine's results."""
 
 import importlib.util
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import qiskit
-from tqdm import tqdm
 
 from qudit_gcdd import _checks
-from qudit_gcdd._optional import require
-from qudit_gcdd.errors import InputError, SizeLimitError, SolverError, warn
+from qudit_gcdd.errors import InputError, warn, warn_of
+from qudit_gcdd.linalg.tensor import Wires
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
-from qudit_gcdd.simulation import dynamics, native
-from qudit_gcdd.simulation.engine import Cost, Snapshot
-from qudit_gcdd.simulation.equation import (
-    Equation,
-    Subject,
-    acting_couplings,
-    independent_sites,
-    schedule_of,
-)
-from qudit_gcdd.simulation.validity import warn_if_slow
+from qudit_gcdd.noise.terms import acting_couplings
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.program import Subject, schedule_of
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.engines import ENGINES
+from qudit_gcdd.simulation.engines.base import Engine, History, Process
+from qudit_gcdd.simulation.limits import Cost, Limits, checked_limits
+from qudit_gcdd.simulation.problem import Problem, independent_sites
 
-_ENGINES: dict[str, Any] = {"qiskit-dynamics": dynamics, "native": native}
+EngineChoice = str | type[Engine] | None
+
 _PATIENCE_SECONDS = 90
-_STRONGEST = 1e8
-_WAY_FORWARD = "estimate_infidelity works at any size"
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Work whose estimate passes these is refused before it starts.
-
-    Args:
-        hours: The longest run.
-        memory_gb: The most memory. By default, half of this machine's.
-    """
-
-    hours: float = 1.0
-    memory_gb: float | None = None
-
-    def __post_init__(self) -> None:
-        _checks.positive("hours", self.hours)
-        if self.memory_gb is not None:
-            _checks.positive("memory_gb", self.memory_gb)
-
-    def _check(self, what: str, cost: Cost, advice: str) -> None:
-        memory_gb = self.memory_gb or _machine_gb() / 2
-        if cost.bytes > memory_gb * 1e9 or cost.seconds > self.hours * 3600:
-            raise SizeLimitError(
-                f"{what} is too large to simulate: it would take about {cost.seconds / 3600:.2g} "
-                f"hours and {cost.bytes / 1e9:.2g} GB, and the limits are {self.hours:g} hours "
-                f"and {memory_gb:.3g} GB. {advice}; limits=Limits(hours=..., memory_gb=...) "
-                f"raises the limits"
-            )
-
-
-def checked_limits(limits: Any) -> Limits:
-    """The user's limits, or the default ones."""
-    return Limits() if limits is None else _checks.instance("limits", limits, Limits)
-
-
-def _machine_gb() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
-    except (AttributeError, ValueError, OSError):  # Windows
-        return 16.0
+"""A wait that nobody expects of a default. The cost models are good to a factor of about two."""
 
 
 def default_engine() -> str:
@@ -91,13 +45,13 @@ def checked_subject(subject: Any) -> Subject:
 
 
 class Solver:
-    """Splits a subject into equations, refuses what is too large, and runs an engine."""
+    """Splits a subject into problems, refuses what is too large, and runs an engine."""
 
     def __init__(
         self,
         subject: Subject,
         noise: NoiseModel | None,
-        engine: str | None,
+        engine: EngineChoice,
         tol: float,
         limits: Limits | None,
         progress: bool,
@@ -107,96 +61,87 @@ class Solver:
         self.couplings = acting_couplings(checked_noise(noise, self.schedule.dims, "the schedule"))
         if not self.schedule.layers:  # no time passes, so the baths link nothing
             self.couplings = []
-        self.engine = _checks.choice("engine", engine, (*_ENGINES, None)) or default_engine()
+        self._named = engine is not None
+        if isinstance(engine, type) and issubclass(engine, Engine):
+            self.engine = engine
+        else:
+            name = _checks.choice("engine", engine, (*ENGINES, None))
+            self.engine = ENGINES[name or default_engine()]
         self.tol = _checks.real("tol", tol)
         if not 1e-10 <= self.tol <= 0.1:
             raise InputError(f"tol must be from 1e-10 to 0.1, got {tol!r}")
         self.limits = checked_limits(limits)
         self._progress = progress
-        self._slow_by_default = engine is None and self.engine != "native"
-        if self.engine == "qiskit-dynamics":
-            require("qiskit_dynamics", "dynamics", 'engine="qiskit-dynamics"')
 
-    def equations(self, points: int, links: Iterable[tuple[int, ...]] = ()) -> list[Equation]:
-        """One equation for each group of sites that gates, baths or `links` join."""
+    def problems(self, links: Iterable[Wires] = (), **task: Any) -> list[Problem]:
+        """One problem for each group of sites that gates, baths or `links` join."""
         groups = independent_sites(self.schedule, self.couplings, links)
-        tol = self.tol / len(groups)
         if isinstance(self.subject, PulseProgram):
             advice = "Use a lower sample rate, or verify the program's .schedule"
-            self.limits._check("the pulse program", _stepping_cost(self.subject), advice)
-        return [Equation(self.subject, self.couplings, sites, tol, points) for sites in groups]
+            self.limits.check("the pulse program", _stepping_cost(self.subject), advice)
+        return [
+            Problem(
+                self.subject,
+                tuple(coupling for coupling in self.couplings if coupling.sites[0] in sites),
+                sites,
+                self.tol / len(groups),
+                progress=self._progress,
+                **task,
+            )
+            for sites in groups
+        ]
 
-    def admit(self, equations: Sequence[Equation], channel: bool = False) -> None:
-        """Raise a `SizeLimitError` if the equations would take too long or too much memory."""
-        if not equations:
-            return
-        largest = max(equations, key=lambda equation: equation.size)
-        what = f"the {'channel' if channel else 'state'} of {len(largest.sites)} linked sites"
-        check_density_size(what, largest.dims * (2 if channel else 1))
-        if not self.schedule.layers:
-            return
-        if (action := max(e.noise_rate for e in equations) * self.schedule.duration) > _STRONGEST:
-            raise SolverError(
-                f"the noise is far too strong for a second-order equation: its rate times the "
-                f"duration is {action:.0e}. Coupling operators have no unit; the paper's are 0.1"
-            )
-        costs = [_ENGINES[self.engine].cost(e, e.size**2 if channel else 1) for e in equations]
+    def histories(
+        self, problems: Sequence[Problem], factors: Sequence[np.ndarray | None]
+    ) -> list[History]:
+        """For each problem, what becomes of the state with that factor; None is all zeros."""
+        engines = self._admitted(problems)
+        results = [
+            engine.evolve(np.eye(engine.problem.places.shape[1], 1) if factor is None else factor)
+            for engine, factor in zip(engines, factors, strict=True)
+        ]
+        _review(engines, results)
+        return results
+
+    def processes(self, problems: Sequence[Problem]) -> list[Process]:
+        """For each problem, its channel against the circuit's."""
+        engines = self._admitted(problems)
+        results = [engine.process() for engine in engines]
+        _review(engines, results)
+        return results
+
+    def _admitted(self, problems: Sequence[Problem]) -> list[Engine]:
+        """An engine for each problem, unless they would take too long or too much memory."""
+        engines = [self.engine(problem) for problem in problems]
+        by_size = sorted(engines, key=lambda engine: -engine.problem.size)
+        for engine in by_size:
+            engine.check()
+        if not engines or not self.schedule.layers:
+            return engines
+        costs = [engine.cost() for engine in engines]
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
-        advice = _WAY_FORWARD
-        if self.engine != "native":
-            advice = f'engine="native" is much quicker, and {advice}'
-        self.limits._check(what, total, advice)
-        warn_if_slow(self.schedule, self.couplings)
-        if (error := sum(equation.bath_error for equation in equations)) > self.tol:
-            warn(
-                f"rounding in the baths' correlation functions may leave an error of {error:.0e} "
-                f"over this duration, which is above tol"
-            )
-        if self._slow_by_default and total.seconds > _PATIENCE_SECONDS:
+        self.limits.check(by_size[0].problem.title, total, self.engine.advice)
+        warn_of(doubt for engine in engines for doubt in engine.doubts())
+        if not self._named and self.engine.name != "native" and total.seconds > _PATIENCE_SECONDS:
             warn(
                 f"the default engine, qiskit-dynamics, will take about {total.seconds / 60:.0f} "
                 f'minutes. engine="native" solves the same equation about a hundred times faster.'
             )
+        return engines
 
-    def snapshots(self, equation: Equation, states: np.ndarray) -> Iterator[Snapshot]:
-        """The engine's reports, behind a progress bar if one was asked for."""
-        if not self.schedule.layers:
-            return
-        with tqdm(
-            total=100,
-            desc=f"{self.engine}, sites {list(equation.sites)}",
-            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            disable=not self._progress,
-            leave=False,
-        ) as bar:
-            for snapshot in _ENGINES[self.engine].integrate(equation, states):
-                time = snapshot.segment.start + snapshot.times[-1]
-                bar.update(int(100 * time / self.schedule.duration) - bar.n)
-                yield snapshot
+
+def _review(engines: Sequence[Engine], results: Sequence[History | Process]) -> None:
+    worst_first = sorted(zip(engines, results, strict=True), key=lambda pair: pair[1].lowest)
+    warn_of(warning for engine, result in worst_first for warning in engine.review(result))
 
 
 def _stepping_cost(program: PulseProgram) -> Cost:
     """What it takes to diagonalise every sample. One layer's are held at a time."""
-    # The jump operators of spontaneous emission are nine more matrices for every sample.
-    per_atom = 9 * (5 if (program.atom, program.drive) == ("real", "laser") else 1)
-    entries = [
-        len(program._sample_range(layer))
-        * (
-            per_atom * len(program.dims)
-            + sum(9 ** len(g.sites) for g in layer.gates if len(g.sites) > 1)
-        )
-        for layer in program.schedule.layers
-    ]
+    dims = program.dims
+    # Jump operators take about four times the room of a site's Hamiltonians and their propagators.
+    local = sum(d * d * (1 + 4 * r.scatters) for d, r in zip(dims, program.responses, strict=True))
+    entries = []
+    for layer in program.schedule.layers:
+        joint = (math.prod(dims[s] for s in g.sites) ** 2 for g in layer.gates if len(g.sites) > 1)
+        entries.append(len(program.sample_range(layer)) * (local + sum(joint)))
     return Cost(1e-6 * sum(entries), 160 * max(entries, default=0))
-
-
-def check_density_size(what: str, dims: Sequence[int]) -> None:
-    """Refuse a register whose density matrix could not be held, naming the way forward."""
-    size = math.prod(dims)
-    if size > _checks.MAX_DIMENSION:
-        raise SizeLimitError(
-            f"{what} is too large to simulate: it needs matrices of dimension "
-            f"{size if size < 10**9 else f'1e{math.log10(size):.0f}'}, about "
-            f"1e{2 * math.log10(size) + math.log10(16e-9):.0f} GB each, and the limit is dimension "
-            f"{_checks.MAX_DIMENSION}. {_WAY_FORWARD}"
-        )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.control.tensor import basis_indices
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.tensor import basis_indices
 
 _TOLERANCE = 1e-8
 
@@ -77,11 +77,14 @@ def split_product(
     return parts
 
 
-def to_real(hermitian: np.ndarray) -> np.ndarray:
-    """Re + Im, which holds all of a Hermitian matrix and has the same Frobenius norm."""
-    return hermitian.real + hermitian.imag
+def uhlmann(amplitudes: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The fidelity of `states` with diag(amplitudes^2), as a sum of singular values.
 
-
-def from_real(real: np.ndarray) -> np.ndarray:
-    """The inverse of `to_real`."""
-    return (0.5 + 0.5j) * real + (0.5 - 0.5j) * real.swapaxes(-1, -2)
+    That form never squares a small population. A negative eigenvalue, which is reported, counts
+    with its sign.
+    """
+    values, vectors = np.linalg.eigh(states)
+    roots = amplitudes[:, None] * vectors * np.sqrt(np.abs(values))[..., None, :]
+    parts = (roots * (sign * values > 0)[..., None, :] for sign in (1, -1))
+    root = np.subtract(*(np.linalg.svd(part, compute_uv=False).sum(axis=-1) for part in parts))
+    return root * np.abs(root)

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.backends import Rb87Backend
 from qudit_gcdd.backends.base import QuditBackend
+from qudit_gcdd.backends.pulsed import PulseBackend
 from qudit_gcdd.errors import InputError, collected_warnings, warn
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.pulses.program import Subject
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.schedule.control_errors import with_control_errors
 from qudit_gcdd.simulation import estimate_infidelity, gate_fidelity, verify
-from qudit_gcdd.simulation.equation import Subject
 from qudit_gcdd.sweeps.table import RESULTS
 from qudit_gcdd.transpiler import transpile
 
+METRICS = ("state", "gate", "estimate")
 COMPILE_SETTINGS = tuple(inspect.signature(transpile).parameters)
 SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "tol", "limits")
 MAX_POINTS = 10**6
@@ -145,14 +145,14 @@ def evaluate(point: Point) -> dict[str, Any]:
 
 def _played(schedule: ProtectedSchedule, backend: Any, metric: str) -> Subject:
     """What the device plays for the schedule, which must be within its limits."""
-    if isinstance(backend, Rb87Backend) and metric != "estimate":
-        program = backend.to_pulses(schedule, backend.options.sample_rate_hz)
-        return with_control_errors(program, backend.options.control_errors)
-    if isinstance(backend, Rb87Backend) and (
-        backend.atom == "real" or backend.options.control_errors
-    ):
+    if not isinstance(backend, QuditBackend):
+        return schedule
+    if metric != "estimate" or not isinstance(backend, PulseBackend):
+        return backend.to_subject(schedule)
+    if backend.atom == "real" or backend.options.control_errors:
         warn("the estimate is for the schedule: it leaves out the errors of the atom and its drive")
-    return backend._playable(schedule) if isinstance(backend, QuditBackend) else schedule
+    backend.check_limits(schedule)
+    return schedule
 
 
 def failure(error: BaseException) -> dict[str, Any]:

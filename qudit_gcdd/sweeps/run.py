@@ -11,7 +11,7 @@ from tqdm import tqdm
 from qudit_gcdd import _checks
 from qudit_gcdd._files import checked_path
 from qudit_gcdd.errors import InputError, warn
-from qudit_gcdd.sweeps.points import Point, checked_axes, evaluate, failure
+from qudit_gcdd.sweeps.points import METRICS, Point, checked_axes, evaluate, failure
 from qudit_gcdd.sweeps.table import SweepTable
 
 
@@ -45,7 +45,7 @@ def sweep(
         **settings: Fixed values, under the same names as in `grid`. `noise` may be a function
             that makes a noise model from settings.
     """
-    _checks.choice("metric", metric, ("gate", "state", "estimate"))
+    _checks.choice("metric", metric, METRICS)
     if circuit is not None:
         settings["circuit"] = circuit
     axes = checked_axes(grid, settings)

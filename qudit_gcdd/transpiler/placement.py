@@ -16,9 +16,8 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import SabreLayout
 
 from qudit_gcdd.errors import InputError, RoutingError
+from qudit_gcdd.linalg.tensor import Wires
 from qudit_gcdd.transpiler.device import Device
-
-Wires = tuple[int, ...]
 
 _SEARCH_STEPS = 200_000
 SABRE_TRIALS = 4

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
 
 _POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qudit_gcdd._files import atomic_write, checked_path
+from qudit_gcdd._tables import PREFIXES, si_power
 from qudit_gcdd._text import math_free
 from qudit_gcdd.errors import FileFormatError
 
@@ -48,6 +49,5 @@ def legend(axes: Axes, lines: Iterable[Any], labels: Iterable[Any], **options: A
 
 def unit_for(value: float, unit: str) -> tuple[float, str]:
     """A power of 1000, and the prefixed unit, in which `value` reads well."""
-    prefixes = {1e9: "G", 1e6: "M", 1e3: "k", 1.0: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
-    scale = next((scale for scale in prefixes if value >= scale * 0.999), 1.0)
-    return scale, prefixes[scale] + unit
+    power = si_power(value)
+    return 10.0**power, PREFIXES[power].replace("u", "µ") + unit

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._text import math_free
 from qudit_gcdd.control import Control
-from qudit_gcdd.control.harmonics import filter_function, highest_harmonic
+from qudit_gcdd.control.base import SiteControl, highest_harmonic
+from qudit_gcdd.control.decoupling import filter_function
 from qudit_gcdd.errors import InputError, SizeLimitError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
@@ -90,7 +91,7 @@ def plot_filter(
 
 
 def _binned_filter(
-    controls: list[Control], operator: np.ndarray, periods: int, edges: np.ndarray
+    controls: list[SiteControl], operator: np.ndarray, periods: int, edges: np.ndarray
 ) -> np.ndarray:
     """The mean in each bin, from about four points per fringe, in periods squared."""
     bins = []

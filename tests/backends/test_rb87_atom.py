@@ -13,11 +13,11 @@ from scipy.optimize import minimize
 from qudit_gcdd import QuditCircuit, QuditGCDDWarning, gate_fidelity, transpile, verify
 from qudit_gcdd.backends import Rb87Backend
 from qudit_gcdd.backends.rb87.amplitudes import solved_amplitudes
+from qudit_gcdd.backends.rb87.atom import DrivenAtom, as_atom
+from qudit_gcdd.backends.rb87.laboratory import intensity, magnetic_amplitude
 from qudit_gcdd.backends.rb87.levels import rubidium
-from qudit_gcdd.control.tensor import traceless
 from qudit_gcdd.errors import InputError, SolverError
-from qudit_gcdd.schedule.atom import DrivenAtom, as_atom
-from qudit_gcdd.schedule.laboratory import intensity, magnetic_amplitude
+from qudit_gcdd.linalg.tensor import traceless
 from tests.backends import explicit_atom as explicit
 from tests.support import ENGINES, H_P, TAU, hadamard, random_matrix, random_state, seeds
 
@@ -30,7 +30,7 @@ def pulses(circuit=None, rate=None, options=None, **device):
 
 
 def held(program):
-    return program._block_hamiltonians((0,), range(program.num_samples))
+    return program.block_hamiltonians((0,), range(program.num_samples))
 
 
 def test_the_line_strengths():

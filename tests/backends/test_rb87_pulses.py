@@ -11,8 +11,8 @@ from scipy.stats import unitary_group
 
 from qudit_gcdd import NoiseModel, QuditCircuit, QuditGCDDWarning, gate_fidelity, transpile, verify
 from qudit_gcdd.backends import Rb87Backend
-from qudit_gcdd.control.tensor import partial_trace, traceless
 from qudit_gcdd.errors import InputError, QuditGCDDError, RoutingError, SizeLimitError
+from qudit_gcdd.linalg.tensor import partial_trace, traceless
 from tests.backends import explicit_atom
 from tests.support import (
     DAMPING,

@@ -10,10 +10,12 @@ from scipy.stats import unitary_group
 
 from qudit_gcdd import QuditGCDDError
 from qudit_gcdd.control import Control
-from qudit_gcdd.control.decoupling import joint_supports, residual, separated
-from qudit_gcdd.control.generators import exponential, narrowest_generator, spectral_width
-from qudit_gcdd.control.harmonics import Harmonics, filter_function, highest_harmonic
-from qudit_gcdd.control.tensor import apply, embed, partial_trace
+from qudit_gcdd.control.base import highest_harmonic
+from qudit_gcdd.control.decoupling import filter_function, joint_supports, residual, separated
+from qudit_gcdd.control.harmonics import Harmonics
+from qudit_gcdd.linalg.exponentials import exponential
+from qudit_gcdd.linalg.generators import narrowest_generator, spectral_width
+from qudit_gcdd.linalg.tensor import apply, embed, partial_trace
 from tests.support import DAMPING, DEPHASING, H_P, TAU, random_matrix, seeds
 
 
@@ -82,7 +84,10 @@ def test_residual_is_the_time_average(first, second, mirrored, seed):
 
 def test_harmonics_add_up_to_the_operator_in_the_control_frame():
     controls, t = [turned(2, 3, 1), turned(3, 2, 2)], 0.123
-    harmonics, operator = Harmonics(controls), random_matrix(6, np.random.default_rng(1))
+    harmonics, operator = (
+        Harmonics([c.rotations() for c in controls]),
+        random_matrix(6, np.random.default_rng(1)),
+    )
     parts = harmonics.split(harmonics.basis.conj().T @ operator @ harmonics.basis)
     back = harmonics.basis @ harmonics.fourier
     total = back @ np.tensordot(np.exp(2j * np.pi * harmonics.orders * t), parts, 1) @ back.conj().T

@@ -26,13 +26,15 @@ from qudit_gcdd import (
     save,
     transpile,
 )
+from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.circuit import gates
 from qudit_gcdd.control import Control
 from qudit_gcdd.errors import FileFormatError, SizeLimitError
 from qudit_gcdd.interop import json_schema, limits
 from qudit_gcdd.interop.document.circuits import KEYS
 from qudit_gcdd.interop.document.noise import BATHS
-from qudit_gcdd.schedule import AtomModel, Channel, Interaction, ScheduledGate
+from qudit_gcdd.pulses import Channel, Interaction
+from qudit_gcdd.schedule import ScheduledGate
 from tests.interop import samples
 from tests.support import JZ, hadamard, paper_noise, random_circuit, seeds
 

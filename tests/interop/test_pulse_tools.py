@@ -8,9 +8,9 @@ from qiskit.quantum_info import Statevector
 from scipy.linalg import expm
 
 from qudit_gcdd import QuditCircuit, QuditGCDDWarning, load, save, transpile
+from qudit_gcdd.backends.rb87.atom import as_atom
 from qudit_gcdd.errors import FileFormatError, InputError, MissingDependencyError
 from qudit_gcdd.interop import to_openpulse, to_qiskit_pulse, to_qutip, to_signals, to_solver
-from qudit_gcdd.schedule.atom import as_atom
 from tests.interop.samples import program
 from tests.support import HAS_DYNAMICS, needs_dynamics, phase_distance, random_state
 

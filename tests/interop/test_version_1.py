@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qudit_gcdd import QuditCircuit, load
-from qudit_gcdd.schedule.steps import held_steps, ordered_product
+from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
 from tests.interop import samples
 from tests.support import phase_distance
 

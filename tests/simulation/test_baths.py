@@ -23,8 +23,9 @@ from qudit_gcdd import (
     transpile,
     verify,
 )
-from qudit_gcdd.control.generators import exponential
-from qudit_gcdd.simulation.modes import ABSORPTION, EMISSION, bath_modes
+from qudit_gcdd.linalg.exponentials import exponential
+from qudit_gcdd.noise.fitting.modes import bath_modes
+from qudit_gcdd.noise.terms import ABSORPTION, EMISSION
 from tests.support import ENGINES, JZ, noise_of, past_validity
 
 CUTOFF = 2 * np.pi * 2

@@ -19,7 +19,7 @@ from qudit_gcdd import (
     verify,
 )
 from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
-from qudit_gcdd.simulation.native import density
+from qudit_gcdd.simulation.engines.native import density
 from tests.heom import heom_solver
 from tests.support import (
     BATH,

@@ -19,7 +19,7 @@ from qudit_gcdd import (
     transpile,
 )
 from qudit_gcdd.backends import GenericQuditBackend
-from qudit_gcdd.simulation import phases
+from qudit_gcdd.simulation.estimate import phases
 from tests.support import (
     BATH,
     DAMPING,

@@ -16,7 +16,7 @@ from qudit_gcdd import (
     transpile,
 )
 from qudit_gcdd.backends import GenericQuditBackend
-from qudit_gcdd.control.generators import spectral_width
+from qudit_gcdd.linalg.generators import spectral_width
 from tests.cirq_oracle import KINDS, Twin, assert_counts_follow
 from tests.support import H_P, TAU, hadamard, paper_noise, random_circuit, seeds
 

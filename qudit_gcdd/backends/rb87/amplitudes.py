@@ -9,9 +9,9 @@ colours. Every step is a smooth function of the Hamiltonian, which makes the res
 
 import numpy as np
 
-from qudit_gcdd.control.tensor import dagger, traceless
+from qudit_gcdd.backends.rb87.atom import DrivenAtom, quadratic_form
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.schedule.atom import DrivenAtom, quadratic_form
+from qudit_gcdd.linalg.tensor import dagger, traceless
 
 _MARGIN = 0.02
 _STAGES = (4, 16, 64)

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from scipy.constants import physical_constants
 
-from qudit_gcdd.schedule.atom import POLARIZATIONS, AtomModel
+from qudit_gcdd.backends.rb87.atom import POLARIZATIONS
+from qudit_gcdd.backends.rb87.model import AtomModel
 
 NUCLEAR_SPIN = 1.5
 D2_HZ = 384.230e12

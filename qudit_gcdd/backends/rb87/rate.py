@@ -14,25 +14,26 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd.control import Control
-from qudit_gcdd.control.tensor import dagger, embed, kron, traceless
+from qudit_gcdd.control.base import SiteControl, highest_harmonic, joint_cycle, joint_unitary
 from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.linalg.exponentials import MAX_PHASE
+from qudit_gcdd.linalg.tensor import dagger, embed, traceless
 from qudit_gcdd.noise import Coupling, NoiseModel
+from qudit_gcdd.noise.terms import acting_couplings
+from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.schedule.steps import MAX_PHASE, grid_periods, samples_per_period
-from qudit_gcdd.simulation.equation import acting_couplings
-from qudit_gcdd.simulation.estimator import Estimator
+from qudit_gcdd.simulation.estimate.layers import ErrorSum
 
 _FEWEST_PER_CYCLE = 36
+_STANDARD, _TUNED, _TUNED_WITH_NOISE, _JUMPING, _JOINT = 12, 26, 22, 3.5, 27
 _UNDECOUPLED_SHARE = 0.015
 _NEGLIGIBLE = 2e-10
 _ESTIMATE_SECONDS = 10.0
-_PER_CYCLE_FOR_SIDEBANDS = 128
-_SIDEBAND_CLEARANCE = 0.2
 
 
 def lowest_default(schedule: ProtectedSchedule) -> int:
     """The samples per period that keep the harmonics of the noise to about 2%."""
-    return _per_period(schedule, _FEWEST_PER_CYCLE)
+    return per_period(schedule, _FEWEST_PER_CYCLE)
 
 
 def lowest_exact(schedule: ProtectedSchedule) -> int:
@@ -46,7 +47,7 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     If the noise is known, the error from the undecoupled part is estimated. Otherwise the rate is
     the one that baths like the paper's were measured to need.
     """
-    if not _highest_harmonic(schedule.controls) or not schedule.layers:
+    if not _fastest(schedule) or not schedule.layers:
         return lowest_default(schedule)
     speeds = schedule.frequency_multipliers
     periods = schedule.periods * min(speeds)
@@ -54,28 +55,11 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
     needed = None if noise is None else _for_noise(schedule, noise)
     if needed is not None:
-        return max(needed, _per_period(schedule, 22 * math.sqrt(periods) * delicate))
-    local = (26 if delicate else 12) * math.sqrt(periods)
-    mirrored = 3.5 * periods * any(control.mirrored for control in schedule.controls)
-    joint = 27 * math.sqrt(max(speeds) / min(speeds))
-    return _per_period(schedule, max(local, mirrored, joint))
-
-
-def clear_of_sidebands(
-    schedule: ProtectedSchedule, rate: int, detunings_hz: Sequence[float]
-) -> int:
-    """The next samples per period at which no sideband of the staircase is near resonance.
-
-    Held samples have sidebands at multiples of 1 / dt from each colour. If the auxiliary levels
-    never decay, one that falls on them empties the qutrit, however weak it is. Harmonics and light
-    shifts spread each sideband over about 20 times the control's frequency, so the rate is first
-    raised until there is room between them.
-    """
-    rate = max(rate, _per_period(schedule, _PER_CYCLE_FOR_SIDEBANDS))
-    rates = rate + np.arange(min(max(rate, 32), 10**4))
-    turns = np.outer(schedule.period / rates, detunings_hz)
-    clearance = np.abs(turns - turns.round()).min(axis=1)
-    return int(rates[np.argmax(np.minimum(clearance, _SIDEBAND_CLEARANCE))])
+        return max(needed, per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate))
+    local = (_TUNED if delicate else _STANDARD) * math.sqrt(periods)
+    jumping = _JUMPING * periods * (not all(control.smooth for control in schedule.controls))
+    joint = _JOINT * math.sqrt(max(speeds) / min(speeds))
+    return per_period(schedule, max(local, jumping, joint))
 
 
 def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction:
@@ -97,7 +81,7 @@ def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction
             f"be a multiple of {step:.15g}, such as {below * step:.15g} or "
             f"{(below + 1) * step:.15g}; or change the gate time"
         )
-    if ratio <= 2 * _highest_harmonic(schedule.controls):
+    if ratio <= 2 * _fastest(schedule):
         warn(
             f"sample_rate_hz = {rate:.6g} is too low to follow the control: the gates stay exact, "
             f"but much of the protection is lost. The default is at least "
@@ -106,16 +90,16 @@ def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction
     return ratio
 
 
-def _per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
+def per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
     """From samples per cycle of the fastest control, whose highest harmonic is 8 for a qutrit."""
-    decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _highest_harmonic(schedule.controls)
+    decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _fastest(schedule)
     return max(-(-decoupling // 8), lowest_exact(schedule))
 
 
 def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:
     """The samples per period that make the undecoupled part small; None if that is slow to find."""
     couplings, start = acting_couplings(noise), lowest_default(schedule)
-    protected = Estimator(schedule, couplings)
+    protected = ErrorSum(schedule, couplings)
     if protected.cost().seconds > _ESTIMATE_SECONDS:
         return None
     # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
@@ -146,34 +130,35 @@ def _leftover_error(
         for coupling in couplings
     ]
     rest = replace(schedule, controls=others, counter_terms=())
-    return Estimator(rest, leftovers).run().incoherent
+    return ErrorSum(rest, leftovers).run().incoherent
 
 
-def _undecoupled(controls: Sequence[Control], operator: np.ndarray) -> np.ndarray:
+def _undecoupled(controls: Sequence[SiteControl], operator: np.ndarray) -> np.ndarray:
     """The time average of U^+ A U that held samples add, over dt^2, with time in periods.
 
     Within a sample the held propagator is exp(-i H' s (dt - s) / 2) U, so this is the average of
     i U^+ [H', A] U / 12.
     """
-    count = min(2 * sum(_highest_harmonic([c]) for c in controls) + 1, 2**20 // operator.size | 1)
-    times, dims = (np.arange(2 * count) + 0.5) / count, [3] * len(controls)
+    count = min(2 * math.ceil(highest_harmonic(controls)) + 1, 2**20 // operator.size | 1)
+    cycle = joint_cycle(controls)
+    times, dims = (np.arange(cycle * count) + 0.5) / count, [3] * len(controls)
     slope = np.zeros((len(times), *operator.shape), dtype=complex)
     for wire, control in enumerate(controls):
         step = 1e-6 / control.multiplier
         change = control.hamiltonian(times + step) - control.hamiltonian(times - step)
         slope += embed(change / (2 * step), [wire], dims)
-    frames = kron([control.unitary(times) for control in controls])
+    frames = joint_unitary(controls, times)
     return 1j * (dagger(frames) @ (slope @ operator - operator @ slope) @ frames).mean(axis=0) / 12
 
 
-def _highest_harmonic(controls: Sequence[Control]) -> int:
-    """The fastest rotation that any of the controls gives an operator, in turns per period."""
-    return max(c.multiplier * int(np.ptp(c.outer) + np.ptp(c.inner)) for c in set(controls))
+def _fastest(schedule: ProtectedSchedule) -> int:
+    """The highest harmonic of any one site."""
+    return math.ceil(max(control.highest_harmonic for control in schedule.controls))
 
 
 def _phase_per_period(schedule: ProtectedSchedule) -> float:
     """A bound on the norm of the traceless Hamiltonian of any gate or idle atom, per period."""
-    norms = {c: float(np.linalg.norm(c.hamiltonian(0.0), 2)) for c in set(schedule.controls)}
+    norms = {control: control.norm for control in set(schedule.controls)}
     idle = [norms[control] for control in schedule.controls]
     for site, term in enumerate(schedule.counter_terms):
         idle[site] += float(np.linalg.norm(traceless(term), 2)) * schedule.period

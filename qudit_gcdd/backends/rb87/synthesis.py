@@ -5,35 +5,32 @@ exact at every sample boundary. That step is U_c(t + dt) exp(-i H_G dt) U_c(t)^+
 the control, so only one cycle of each different gate is computed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.backends.rb87.amplitudes import paper_amplitudes, solved_amplitudes
-from qudit_gcdd.control import Control
-from qudit_gcdd.control.generators import exponential
-from qudit_gcdd.control.tensor import dagger, embed, kron, partial_trace, traceless
+from qudit_gcdd.backends.rb87.atom import POLARIZATIONS, DrivenAtom, as_atom
+from qudit_gcdd.backends.rb87.model import AtomModel
+from qudit_gcdd.control.base import SiteControl, joint_cycle, joint_unitary
 from qudit_gcdd.errors import SizeLimitError
-from qudit_gcdd.schedule import (
-    AtomModel,
-    Channel,
-    Interaction,
-    ProtectedSchedule,
-    PulseProgram,
-    ScheduledGate,
-)
-from qudit_gcdd.schedule.atom import POLARIZATIONS, DrivenAtom, as_atom
-from qudit_gcdd.schedule.steps import chunks, logarithm
+from qudit_gcdd.linalg.exponentials import exponential, logarithm
+from qudit_gcdd.linalg.tensor import dagger, embed, partial_trace, traceless
+from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses.grid import chunks
+from qudit_gcdd.schedule import ProtectedSchedule, ScheduledGate
 
 MAX_PROGRAM_BYTES = 2**30
 """The most memory that the samples of one program may take."""
 
+Amplitudes = Callable[[DrivenAtom, np.ndarray, float], np.ndarray]
+"""Omega for a stack of Hamiltonians, given a bound on their energies from the schedule."""
+
 _POLARIZATION_NAMES = ("minus", "pi", "plus")
 
 
-class _Stretch(NamedTuple):
+class _Slot(NamedTuple):
     """A gate, or one atom between gates."""
 
     sites: tuple[int, ...]
@@ -42,7 +39,7 @@ class _Stretch(NamedTuple):
 
 
 class _Cycle(NamedTuple):
-    """The samples of a stretch until they repeat: Omega on each atom, and the term between them."""
+    """The samples of a slot until they repeat: Omega on each atom, and the term between them."""
 
     amplitudes: list[np.ndarray]
     interaction: np.ndarray
@@ -70,21 +67,22 @@ class Synthesis:
         model: AtomModel,
         atom: str,
         detunings_hz: tuple[float, ...],
+        amplitudes: Amplitudes,
     ) -> None:
         self.schedule, self.per_period, self.dt = schedule, per_period, schedule.period / per_period
         self.model, self.atom, self.detunings_hz = model, atom, detunings_hz
         self._driven = DrivenAtom(as_atom(model, atom), detunings_hz)
+        self._amplitudes = amplitudes
         self._count = int(schedule.total_periods * per_period)
-        mirrored = any(control.mirrored for control in schedule.controls)
-        self._repeat = (per_period * (2 if mirrored else 1)).numerator
+        self._repeat = (per_period * joint_cycle(schedule.controls)).numerator
         self._cycles: dict[object, _Cycle] = {}
         self._bytes = 0
 
     def peaks(self) -> np.ndarray:
         """The largest |Omega| of each channel, as (atom, colour, polarisation), from the cycles."""
         peaks = np.zeros((len(self.schedule.dims), 3, 3))
-        for stretch in self._stretches():
-            for site, own in zip(stretch.sites, self._cycle(stretch).amplitudes, strict=True):
+        for slot in self._slots():
+            for site, own in zip(slot.sites, self._cycle(slot).amplitudes, strict=True):
                 np.maximum(peaks[site], np.abs(own).max(axis=0), out=peaks[site])
         return peaks
 
@@ -92,13 +90,13 @@ class Synthesis:
         """Every sample of every channel."""
         parts: list[list[tuple[range, np.ndarray]]] = [[] for _ in self.schedule.dims]
         interactions = []
-        for stretch in self._stretches():
-            cycle, samples = self._cycle(stretch), stretch.samples
-            for site, own in zip(stretch.sites, cycle.amplitudes, strict=True):
+        for slot in self._slots():
+            cycle, samples = self._cycle(slot), slot.samples
+            for site, own in zip(slot.sites, cycle.amplitudes, strict=True):
                 parts[site].append((samples, own))
             if cycle.interaction.any():
                 terms = _repeated(cycle.interaction, len(samples))
-                interactions.append(Interaction(stretch.sites, samples.start, terms))
+                interactions.append(Interaction(slot.sites, samples.start, terms))
         channels = []
         for site, own_parts in enumerate(parts):
             amplitudes = np.empty((self._count, 3, 3), dtype=complex)
@@ -119,26 +117,26 @@ class Synthesis:
             solved_for=self.atom,
         )
 
-    def _stretches(self) -> Iterator[_Stretch]:
+    def _slots(self) -> Iterator[_Slot]:
         free = [0] * len(self.schedule.dims)
         for gate in self.schedule.gates:
             start = int(gate.start * self.per_period)
             stop = int((gate.start + self.schedule.periods) * self.per_period)
             for site in gate.sites:
                 if free[site] < start:
-                    yield _Stretch((site,), None, range(free[site], start))
+                    yield _Slot((site,), None, range(free[site], start))
                 free[site] = stop
-            yield _Stretch(gate.sites, gate, range(start, stop))
+            yield _Slot(gate.sites, gate, range(start, stop))
         for site, start in enumerate(free):
             if start < self._count:
-                yield _Stretch((site,), None, range(start, self._count))
+                yield _Slot((site,), None, range(start, self._count))
 
-    def _cycle(self, stretch: _Stretch) -> _Cycle:
+    def _cycle(self, slot: _Slot) -> _Cycle:
         schedule = self.schedule
-        controls = tuple(schedule.controls[site] for site in stretch.sites)
-        bare = schedule._bare_hamiltonian(stretch.sites, stretch.gate)
-        first = stretch.samples.start % self._repeat
-        samples = range(first, first + min(len(stretch.samples), self._repeat))
+        controls = tuple(schedule.controls[site] for site in slot.sites)
+        bare = schedule.bare_hamiltonian(slot.sites, slot.gate)
+        first = slot.samples.start % self._repeat
+        samples = range(first, first + min(len(slot.samples), self._repeat))
         key = (controls, bare.tobytes(), samples)
         if key not in self._cycles:
             self._bytes += 16 * len(samples) * (bare.size + 9 * len(controls))
@@ -146,12 +144,12 @@ class Synthesis:
             self._cycles[key] = self._solve(controls, traceless(bare), samples)
         return self._cycles[key]
 
-    def _solve(self, controls: tuple[Control, ...], bare: np.ndarray, samples: range) -> _Cycle:
+    def _solve(self, controls: tuple[SiteControl, ...], bare: np.ndarray, samples: range) -> _Cycle:
         dims, step = (3,) * len(controls), exponential(bare, self.dt)
         rest = np.empty((len(samples), *bare.shape), dtype=complex)
         for part in chunks(range(len(samples)), max(1, 2**20 // bare.size)):
             times = (samples.start + np.arange(part.start, part.stop + 1)) / float(self.per_period)
-            frames = kron([control.unitary(times) for control in controls])
+            frames = joint_unitary(controls, times)
             rest[part.start : part.stop] = logarithm(frames[1:] @ step @ dagger(frames[:-1]))
         rest = traceless(rest) / self.dt
         amplitudes = []
@@ -161,19 +159,11 @@ class Synthesis:
             bare = bare - embed(own, [wire], dims)
             # A square root would turn the rounding of a dark atom's Hamiltonian into light.
             local[np.abs(local).max(axis=(1, 2)) * self.dt < 3e-15] = 0
-            amplitudes.append(self._amplitudes(local, control, own))
+            ceiling = control.highest_energy / self.schedule.period + np.linalg.eigvalsh(own)[-1]
+            amplitudes.append(self._amplitudes(self._driven, local, float(ceiling)))
         # A gate that is a product of one-atom gates leaves only rounding.
         joint = np.abs(bare).max() * self.schedule.gate_time > 1e-13
         return _Cycle(amplitudes, rest if joint and len(dims) > 1 else np.zeros(0))
-
-    def _amplitudes(self, local: np.ndarray, control: Control, bare: np.ndarray) -> np.ndarray:
-        if (self.atom, self.model.drive) != ("ideal", "laser"):
-            parts = (local[part.start : part.stop] for part in chunks(range(len(local))))
-            return np.concatenate([solved_amplitudes(self._driven, part) for part in parts])
-        # The paper's offset: the sum of the highest energies of H_L, H_F and H_G.
-        top = sum(max(levels) - np.mean(levels) for levels in (control.outer, control.inner))
-        offset = 2 * np.pi * control.multiplier * top / self.schedule.period
-        return paper_amplitudes(self._driven, local, float(offset + np.linalg.eigvalsh(bare)[-1]))
 
 
 def _repeated(cycle: np.ndarray, count: int) -> np.ndarray:

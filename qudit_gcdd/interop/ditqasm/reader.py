@@ -199,10 +199,10 @@ class _Reader:
                 f"{', '.join(sorted(self.unknown_registers))}. Every wire is measured at the end, "
                 f"in order, as MQT Qudits does"
             )
-            circuit._digits.clear()
+            circuit.clear_digits()
             circuit.measure(range(circuit.num_wires), range(circuit.num_wires))
         else:
-            circuit._pad_digits(_total(self.digits))
+            circuit.pad_digits(_total(self.digits))
         return circuit
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd.circuit import QuditGate, gates
 from qudit_gcdd.circuit.circuit import Step
-from qudit_gcdd.control.generators import exponential
-from qudit_gcdd.control.tensor import kron
 from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.linalg.exponentials import exponential
+from qudit_gcdd.linalg.tensor import kron
 
 MATRIX_GATES = ("cuone", "cutwo", "cumulti")
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qudit_gcdd.circuit import QuditGate, gates
-from qudit_gcdd.control.tensor import reorder
 from qudit_gcdd.interop.ditqasm.statements import MATRIX_GATES, Statement
+from qudit_gcdd.linalg.tensor import reorder
 
 _PLAIN = {gates.Fourier: "h", gates.Shift: "x", gates.Clock: "z", gates.CSum: "csum"}
 

@@ -2,6 +2,7 @@
 
 import base64
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,17 @@ def encode_array(array: np.ndarray, readable: int = _READABLE_ENTRIES) -> Any:
     if real:
         return array.real.tolist()
     return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+
+
+def encode_record(record: Any, readable: int = _READABLE_ENTRIES) -> dict[str, Any]:
+    """The fields of a dataclass, whose arrays are written as by `encode_array`."""
+    entry = {field.name: getattr(record, field.name) for field in fields(record)}
+    for key, value in entry.items():
+        if isinstance(value, np.ndarray):
+            entry[key] = encode_array(value, readable)
+        elif isinstance(value, tuple):
+            entry[key] = list(value)
+    return entry
 
 
 def decode_array(value: Any) -> np.ndarray:

@@ -95,7 +95,7 @@ def decode_circuit(document: dict[str, Any]) -> QuditCircuit:
         for digit, wire in enumerate(digits):
             if wire is not None:
                 circuit.measure(wire, digit)
-    circuit._pad_digits(len(digits))
+    circuit.pad_digits(len(digits))
     return circuit
 
 

@@ -8,7 +8,8 @@ from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop.document import circuits, noise, programs, schedules, syntax
 from qudit_gcdd.interop.document.validation import validate
 from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.schedule import ProtectedSchedule
 
 FORMAT = "qudit-gcdd"
 VERSION = 1

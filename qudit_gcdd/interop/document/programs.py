@@ -1,37 +1,31 @@
 """Pulse programs in JSON."""
 
-from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from qudit_gcdd.interop.document.arrays import decode_array, encode_array
+from qudit_gcdd.backends.rb87.model import AtomModel
+from qudit_gcdd.errors import FileFormatError
+from qudit_gcdd.interop.document.arrays import decode_array, encode_record
 from qudit_gcdd.interop.document.schedules import decode_schedule, encode_schedule
 from qudit_gcdd.interop.reading import located
-from qudit_gcdd.schedule import AtomModel, Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
 
 _PLAIN = ("dt", "atom", "solved_for")
 
 
 def encode_program(program: PulseProgram) -> dict[str, Any]:
     """The entries of a program's document."""
+    if type(program.model) is not AtomModel:
+        raise FileFormatError(
+            f"the program's {type(program.model).__name__} is a Python class of your own, which "
+            f"this file cannot hold; .csv holds its samples"
+        )
     return {
         **{key: getattr(program, key) for key in _PLAIN},
         "schedule": encode_schedule(program.schedule),
-        "model": _encode(program.model),
-        "channels": [_encode(channel) for channel in program.channels],
-        "interactions": [_encode(term) for term in program.interactions],
+        "model": encode_record(program.model, readable=0),
+        "channels": [encode_record(channel, readable=0) for channel in program.channels],
+        "interactions": [encode_record(term, readable=0) for term in program.interactions],
     }
-
-
-def _encode(record: AtomModel | Channel | Interaction) -> dict[str, Any]:
-    entry = {field.name: getattr(record, field.name) for field in fields(record)}
-    for key, value in entry.items():
-        if isinstance(value, np.ndarray):
-            entry[key] = encode_array(value, readable=0)
-        elif isinstance(value, tuple):
-            entry[key] = list(value)
-    return entry
 
 
 def decode_program(document: dict[str, Any]) -> PulseProgram:

@@ -4,7 +4,9 @@ from typing import Any
 
 from qudit_gcdd import _checks
 from qudit_gcdd.control import Control
-from qudit_gcdd.interop.document.arrays import decode_array, encode_array
+from qudit_gcdd.control.base import SiteControl
+from qudit_gcdd.errors import FileFormatError
+from qudit_gcdd.interop.document.arrays import decode_array, encode_array, encode_record
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.schedule import ProtectedSchedule, ScheduledGate
 
@@ -17,16 +19,7 @@ def encode_schedule(schedule: ProtectedSchedule) -> dict[str, Any]:
     return {
         **{key: getattr(schedule, key) for key in _PLAIN},
         **{key: list(getattr(schedule, key)) for key in _LISTS},
-        "controls": [
-            {
-                "multiplier": control.multiplier,
-                "mirrored": control.mirrored,
-                "outer": list(control.outer),
-                "inner": list(control.inner),
-                "basis": encode_array(control.basis),
-            }
-            for control in schedule.controls
-        ],
+        "controls": [_encode_control(control) for control in schedule.controls],
         "counter_terms": [encode_array(term) for term in schedule.counter_terms],
         "gates": [
             {
@@ -38,6 +31,15 @@ def encode_schedule(schedule: ProtectedSchedule) -> dict[str, Any]:
             for gate in schedule.gates
         ],
     }
+
+
+def _encode_control(control: SiteControl) -> dict[str, Any]:
+    if type(control) is not Control:
+        raise FileFormatError(
+            f"the control {type(control).__name__} is a Python class of your own, which a file "
+            f"cannot hold"
+        )
+    return encode_record(control)
 
 
 def decode_schedule(document: dict[str, Any]) -> ProtectedSchedule:

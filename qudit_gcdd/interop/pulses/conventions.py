@@ -6,7 +6,8 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import InputError, warn
-from qudit_gcdd.schedule import Channel, ProtectedSchedule, PulseProgram
+from qudit_gcdd.pulses import Channel, PulseProgram
+from qudit_gcdd.schedule import ProtectedSchedule
 
 UNIT = "rad/s"
 
@@ -64,9 +65,7 @@ def header(program: PulseProgram, interactions: bool = False) -> list[str]:
         f"qudit-gcdd {program.drive} pulses for the {program.solved_for} atom",
         f"{program.num_samples} samples each held for dt = {program.dt!r} s from its time on",
         f"Samples are the complex Omega in {UNIT}: half the Rabi frequency",
-        "A channel adds -Omega(t) exp(-2 pi i detuning t) D + h.c. in the frame of the resonance",
-        "D raises the atom and adds the polarization to m",
-        f"The resonance is at {program.model.resonance_hz!r} Hz",
+        *program.model.conventions(),
     ]
     if program.interactions and not interactions:
         lines.append(f"INCOMPLETE: {_interactions(program)}")

@@ -10,8 +10,8 @@ import numpy as np
 from qudit_gcdd.errors import FileFormatError, warn
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.reading import located, plain
-from qudit_gcdd.schedule import PulseProgram
-from qudit_gcdd.schedule.steps import chunks
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.grid import chunks
 
 _TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
 _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)

@@ -12,7 +12,7 @@ from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.document import codec
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.reading import located
-from qudit_gcdd.schedule import Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
 
 _COLUMNS = {"atoms": "atom", "detunings_hz": "detuning_hz", "polarizations": "polarization"}
 _KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_COLUMNS}

@@ -1,7 +1,7 @@
 """Programs as OpenQASM 3 with OpenPulse."""
 
 from qudit_gcdd.interop.pulses import conventions
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.pulses import PulseProgram
 
 
 def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) -> str:

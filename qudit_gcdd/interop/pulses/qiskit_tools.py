@@ -8,7 +8,7 @@ import numpy as np
 from qudit_gcdd._optional import require
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.pulses.terms import sampled_terms
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.pulses import PulseProgram
 
 
 def to_qiskit_pulse(

@@ -10,7 +10,8 @@ from qudit_gcdd._optional import require
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.interop.pulses.conventions import checked_program
 from qudit_gcdd.interop.pulses.terms import sampled_terms
-from qudit_gcdd.schedule import ProtectedSchedule, PulseProgram
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.schedule import ProtectedSchedule
 
 
 def to_qutip(subject: ProtectedSchedule | PulseProgram) -> Any:

@@ -1,13 +1,14 @@
 """A program's Hamiltonian as constant operators times sampled real coefficients."""
 
+import math
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.control.tensor import embed
-from qudit_gcdd.schedule import PulseProgram
+from qudit_gcdd.linalg.tensor import embed
+from qudit_gcdd.pulses import PulseProgram
 
 
 def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -17,16 +18,16 @@ def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarra
     """
     count, dims = program.num_samples, program.dims
     groups = {term.atoms for term in program.interactions}
-    operators = 9 * len(dims) + sum(9 ** len(atoms) for atoms in groups)
+    operators = sum(d * d for d in dims) + sum(math.prod(dims[a] for a in g) ** 2 for g in groups)
     _checks.dense_dimension("the register", dims, operators)
     blocks: dict[tuple[int, ...], list[tuple[int, np.ndarray]]] = {
-        (atom,): [(0, program._block_hamiltonians((atom,), range(count)))]
+        (atom,): [(0, program.block_hamiltonians((atom,), range(count)))]
         for atom in range(len(dims))
     }
     for term in program.interactions:
         blocks.setdefault(term.atoms, []).append((term.start, term.samples))
     for atoms, stretches in blocks.items():
-        size = 3 ** len(atoms)
+        size = math.prod(dims[atom] for atom in atoms)
         for row, column in product(range(size), repeat=2):
             unit = np.zeros((size, size), dtype=complex)
             unit[row, column] = 1 if row <= column else 1j

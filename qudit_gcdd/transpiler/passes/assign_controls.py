@@ -10,14 +10,14 @@ from qudit_gcdd.control import Control
 from qudit_gcdd.control.decoupling import residual
 from qudit_gcdd.errors import warn
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.simulation.equation import acting_couplings
-from qudit_gcdd.simulation.estimator import Estimator
+from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from qudit_gcdd.simulation.report import InfidelityEstimate
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.dress_gates import dressed_schedule
-from qudit_gcdd.transpiler.site_noise import site_noise
-from qudit_gcdd.transpiler.tuning import CANDIDATES, tuned_controls
+from qudit_gcdd.tuning.bases import CANDIDATES, tuned_controls
+from qudit_gcdd.tuning.site_noise import site_noise
 
 _TRIAL_GATE_TIMES = 200
 _TRIAL_SECONDS = 0.5
@@ -85,7 +85,7 @@ class AssignControls(AnalysisPass):
         length, periods = self.property_set["gcdd_total_periods"], self.property_set["gcdd_periods"]
         length, couplings = min(length, _TRIAL_GATE_TIMES * periods), acting_couplings(noise)
         while True:
-            seconds = Estimator(self._opening(controls, length), couplings).cost().seconds
+            seconds = ErrorSum(self._opening(controls, length), couplings).cost().seconds
             if seconds <= _TRIAL_SECONDS or length <= 3 * periods:
                 return length, seconds
             length = periods * max(3, int(length / periods * min(0.5, _TRIAL_SECONDS / seconds)))
@@ -96,7 +96,7 @@ class AssignControls(AnalysisPass):
     def _estimate(
         self, controls: tuple[Control, ...], noise: NoiseModel, length: int
     ) -> InfidelityEstimate:
-        return Estimator(self._opening(controls, length), acting_couplings(noise)).run()
+        return ErrorSum(self._opening(controls, length), acting_couplings(noise)).run()
 
 
 def _warn_if_undecoupled(controls: Sequence[Control], noise: NoiseModel) -> None:

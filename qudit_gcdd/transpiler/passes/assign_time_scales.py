@@ -10,9 +10,9 @@ from qudit_gcdd.control.cycle import MAX_MULTIPLIER
 from qudit_gcdd.control.decoupling import ladder
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.transpiler.options import Options
-from qudit_gcdd.transpiler.ranking import best_multipliers
-from qudit_gcdd.transpiler.site_noise import shared_supports, site_noise
-from qudit_gcdd.transpiler.time_scales import colourings, lowest_drive
+from qudit_gcdd.tuning.ranking import best_multipliers
+from qudit_gcdd.tuning.site_noise import shared_supports, site_noise
+from qudit_gcdd.tuning.time_scales import colourings, lowest_drive
 
 
 class AssignTimeScales(AnalysisPass):

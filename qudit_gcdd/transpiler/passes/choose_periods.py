@@ -12,11 +12,12 @@ from qudit_gcdd.errors import (
     SizeLimitError,
     UnreachableTargetError,
     collected_warnings,
+    warn_of,
 )
+from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity
-from qudit_gcdd.simulation.equation import acting_couplings
-from qudit_gcdd.simulation.validity import warn_if_slow
+from qudit_gcdd.simulation.engines.redfield import slow_noise
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
 from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
@@ -53,7 +54,7 @@ class ChoosePeriods(AnalysisPass):
             # Warnings here are about trial schedules. The chosen one gets its own, later.
             with collected_warnings():
                 schedule = self._search(dag, target)
-            warn_if_slow(schedule, acting_couplings(self.options.noise))
+            warn_of(slow_noise(schedule, acting_couplings(self.options.noise)))
             periods = schedule.periods
         self.property_set["gcdd_periods"] = periods
 

@@ -13,7 +13,7 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler.dags import nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.result import METADATA_KEY, Protection, history_of
-from qudit_gcdd.transpiler.site_noise import idle_error_parts, site_noise
+from qudit_gcdd.tuning.site_noise import idle_error_parts, site_noise
 
 
 class DressGates(TransformationPass):

@@ -5,7 +5,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
 from qudit_gcdd.circuit.gates import QuditGate
-from qudit_gcdd.control.generators import narrowest_generator
+from qudit_gcdd.linalg.generators import narrowest_generator
 from qudit_gcdd.transpiler.dags import qudit_nodes_of
 from qudit_gcdd.transpiler.options import Options
 

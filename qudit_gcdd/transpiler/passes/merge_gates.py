@@ -7,7 +7,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
-from qudit_gcdd.control.tensor import apply, dagger
+from qudit_gcdd.linalg.tensor import apply, dagger
 from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
 
 _LABELS_SHOWN = 3

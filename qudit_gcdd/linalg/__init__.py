@@ -1,0 +1,1 @@
+"""Mathematics on plain arrays: tensor products, generators, exponentials, Gauss rules."""

@@ -1,0 +1,45 @@
+"""Propagators of constant Hamiltonians, their products, and the way back."""
+
+import numpy as np
+
+from qudit_gcdd.linalg.tensor import dagger, traceless
+
+MAX_PHASE = 3.0
+"""The largest eigenphase that `logarithm` is given. At pi its Cayley transform is singular."""
+
+
+def evolve(energies: np.ndarray, vectors: np.ndarray, time: float | np.ndarray) -> np.ndarray:
+    """exp(-i H t) from the eigensystem of H; the axes of `time` become batch axes."""
+    phases = np.exp(-1j * energies * np.asarray(time)[..., None])
+    return (vectors * phases[..., None, :]) @ dagger(vectors)
+
+
+def exponential(generator: np.ndarray, time: float | np.ndarray = 1.0) -> np.ndarray:
+    """exp(-i G t) for a Hermitian G, or for each of a stack."""
+    energies, vectors = np.linalg.eigh(generator)
+    return evolve(energies, vectors, time)
+
+
+def logarithm(unitaries: np.ndarray) -> np.ndarray:
+    """i log U for a stack of unitaries whose eigenphases stay within `MAX_PHASE`.
+
+    The Cayley transform is Hermitian, with the eigenvalues tan(phase / 2).
+    """
+    identity = np.eye(unitaries.shape[-1])
+    cayley = -1j * np.linalg.solve(identity + unitaries, identity - unitaries)
+    tangents, vectors = np.linalg.eigh((cayley + dagger(cayley)) / 2)
+    result = (vectors * 2 * np.arctan(tangents)[..., None, :]) @ dagger(vectors)
+    return (result + dagger(result)) / 2
+
+
+def held_steps(hamiltonians: np.ndarray, dt: float) -> np.ndarray:
+    """exp(-i H dt) for each sample, without the global phase."""
+    return exponential(traceless(hamiltonians), dt)
+
+
+def ordered_product(steps: np.ndarray) -> np.ndarray:
+    """The product of a stack of matrices, the first on the right."""
+    while len(steps) > 1:
+        even = len(steps) // 2 * 2
+        steps = np.concatenate([steps[1:even:2] @ steps[0:even:2], steps[even:]])
+    return steps[0]

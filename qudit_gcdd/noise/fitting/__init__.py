@@ -1,0 +1,1 @@
+"""From a spectrum to a sum of exponentials, and memory integrals over them."""

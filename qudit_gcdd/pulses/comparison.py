@@ -1,0 +1,98 @@
+"""The infidelity between two noise-free evolutions of the atoms of one schedule."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qudit_gcdd._graphs import connected_groups
+from qudit_gcdd.linalg.averages import average_error
+from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
+from qudit_gcdd.linalg.tensor import apply, dagger, extend
+from qudit_gcdd.pulses.grid import chunks
+from qudit_gcdd.pulses.program import PulseProgram
+from qudit_gcdd.schedule.protected import ProtectedSchedule
+
+Evolution = list[tuple[tuple[int, ...], np.ndarray]]
+"""The unitary of each gate and each idle atom in each layer, in order, with its atoms."""
+
+EXACT_UP_TO = 243
+"""The largest group of linked atoms whose whole unitary is built: five qutrits, 1 MB."""
+
+
+def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
+    """The groups of atoms that gates join, without those that hold no wire of the circuit."""
+    groups = connected_groups(len(schedule.dims), (gate.sites for gate in schedule.gates))
+    wires = {*schedule.initial_layout, *schedule.final_layout}
+    return [group for group in groups if not wires.isdisjoint(group)]
+
+
+def is_rough(schedule: ProtectedSchedule) -> bool:
+    """Whether `infidelity` takes the errors of some gates as independent."""
+    sizes = (math.prod(schedule.dims[atom] for atom in group) for group in linked_atoms(schedule))
+    return max(sizes) > EXACT_UP_TO
+
+
+def intended(schedule: ProtectedSchedule) -> Evolution:
+    """What the continuous schedule does. The control is the identity after each period."""
+    evolution = []
+    for layer in schedule.layers:
+        gates = {gate.sites: gate for gate in layer.gates}
+        for block in _blocks(schedule, list(gates)):
+            bare = schedule.bare_hamiltonian(block, gates.get(block))
+            evolution.append((block, exponential(bare, layer.periods * schedule.period)))
+    return evolution
+
+
+def played(
+    program: PulseProgram, extra: Callable[[int, range], np.ndarray] | None = None
+) -> Evolution:
+    """What the samples do, with `extra(atom, samples)` added to the Hamiltonian of each atom."""
+    evolution = []
+    for layer in program.schedule.layers:
+        for block in _blocks(program.schedule, [gate.sites for gate in layer.gates]):
+            products, size = [], math.prod(program.dims[atom] for atom in block)
+            for part in chunks(program.sample_range(layer), max(1, 2**19 // size**2)):
+                held = program.block_hamiltonians(block, part)
+                if extra:
+                    held += sum(extend(extra(a, part), [a], block, program.dims) for a in block)
+                products.append(ordered_product(held_steps(held, program.dt)))
+            evolution.append((block, ordered_product(np.array(products))))
+    return evolution
+
+
+def infidelity(schedule: ProtectedSchedule, first: Evolution, second: Evolution) -> float:
+    """The average gate infidelity between two evolutions of the schedule.
+
+    In a group of a dimension above `EXACT_UP_TO`, the errors of the blocks count as independent.
+    """
+    groups = linked_atoms(schedule)
+    home = {atom: group for group in groups for atom in group}
+    dims = {group: [schedule.dims[atom] for atom in group] for group in groups}
+    sizes = {group: math.prod(dims[group]) for group in groups}
+    products = {g: np.array([np.eye(n)] * 2) for g, n in sizes.items() if n <= EXACT_UP_TO}
+    fidelity = 1.0
+    for (block, a), (_, b) in zip(first, second, strict=True):
+        if (group := home.get(block[0])) in products:
+            wires, pair = [group.index(atom) for atom in block], np.array([a, b])
+            products[group] = apply(pair, wires, dims[group], products[group])
+        elif group:
+            fidelity *= _process_fidelity(a, b)
+    fidelity *= math.prod(_process_fidelity(*pair) for pair in products.values())
+    return average_infidelity(schedule, fidelity, 1.0)
+
+
+def average_infidelity(schedule: ProtectedSchedule, process: float, survival: float) -> float:
+    """From the process fidelity and the probability that no atom is lost."""
+    return max(0.0, average_error(schedule.circuit_dims, 1 - process, 1 - survival))
+
+
+def _process_fidelity(a: np.ndarray, b: np.ndarray) -> float:
+    # Dividing by the norms removes the drift that rounding gives a long product.
+    overlap = np.trace(dagger(a) @ b) / (np.linalg.norm(a) * np.linalg.norm(b))
+    return float(abs(overlap) ** 2)
+
+
+def _blocks(schedule: ProtectedSchedule, gates: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    busy = {atom for sites in gates for atom in sites}
+    return [*gates, *((atom,) for atom in range(len(schedule.dims)) if atom not in busy)]

@@ -1,0 +1,40 @@
+"""What a drive is."""
+
+from abc import ABC, abstractmethod
+
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.pulses.program import DriveModel, PulseProgram
+from qudit_gcdd.schedule import ProtectedSchedule
+
+
+class Drive(ABC):
+    """The hardware that turns schedules into samples, within its limits.
+
+    Attributes:
+        model: What its samples do. Every program that it makes carries this.
+        variant: The variant of the model that the device is.
+    """
+
+    model: DriveModel
+    variant: str = "real"
+
+    @abstractmethod
+    def sample(
+        self, schedule: ProtectedSchedule, sample_rate_hz: float | None, noise: NoiseModel | None
+    ) -> PulseProgram:
+        """The program for `schedule`, or a `DeviceLimitError`.
+
+        With no rate given, the drive chooses one that keeps the protection against `noise`.
+        """
+
+    @abstractmethod
+    def check_program(self, program: PulseProgram) -> None:
+        """Raise a `DeviceLimitError` if finished samples pass a limit."""
+
+    def check_schedule(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> None:
+        """Raise what `sample` would. A drive may know a quicker way to find out."""
+        self.sample(schedule, None, noise)
+
+    def sample_for_outcomes(self, schedule: ProtectedSchedule) -> PulseProgram:
+        """The shortest program with the outcomes of `sample`'s, when nothing disturbs it."""
+        return self.sample(schedule, None, None)

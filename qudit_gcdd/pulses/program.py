@@ -1,0 +1,325 @@
+"""Sampled channels that drive a row of sites, and the model that says what they do."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd._data import Record
+from qudit_gcdd._tables import Summarised, Summary, quantity
+from qudit_gcdd.errors import InputError
+from qudit_gcdd.linalg.tensor import embed, extend
+from qudit_gcdd.pulses.budget import ErrorBudget
+from qudit_gcdd.pulses.channels import Channel, Interaction
+from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
+from qudit_gcdd.schedule import Layer, ProtectedSchedule
+
+
+class Response(ABC):
+    """What the channels of one site do to it. `samples` have the axes (sample, channel).
+
+    Attributes:
+        scatters: Whether the drive makes the site emit photons. If so, `scattering` is needed.
+    """
+
+    scatters = False
+
+    @abstractmethod
+    def hamiltonians(self, samples: np.ndarray) -> np.ndarray:
+        """H in rad/s during each sample: (N, d, d)."""
+
+    def scattering(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Jump operators in sqrt(1/s), (N, k, d, d), and the rate of loss in 1/s, (N, d, d)."""
+        raise NotImplementedError
+
+
+class DriveModel(Record, ABC):
+    """The physics of a drive, which every program carries. A subclass is a frozen dataclass.
+
+    Attributes:
+        drive: The drive's name.
+        variants: The versions of the site that it knows, which `PulseProgram.atom` chooses from.
+    """
+
+    drive: str
+    variants: ClassVar[tuple[str, ...]] = ("real",)
+
+    @abstractmethod
+    def response(self, channels: Sequence[Channel], variant: str) -> Response:
+        """What these channels, all on one site, do to it."""
+
+    @abstractmethod
+    def check(self, program: "PulseProgram") -> None:
+        """Raise an `InputError` if the program's sites or channels do not suit this drive."""
+
+    @abstractmethod
+    def budget(self, program: "PulseProgram") -> ErrorBudget:
+        """What the program loses without any bath."""
+
+    @abstractmethod
+    def summary(self, program: "PulseProgram", title: str) -> Summary:
+        """The channels in the units of a laboratory."""
+
+    def conventions(self) -> list[str]:
+        """Lines that tell the reader of an exported file what a channel does."""
+        return []
+
+    def zeeman(self) -> np.ndarray:
+        """What a magnetic field along x, y and z adds to a site's H, in rad/s per tesla."""
+        raise InputError(f"the {self.drive} model does not say what a magnetic field does")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseProgram(Record, Summarised):
+    """Held samples on every channel of every atom. A backend's `to_pulses` makes one.
+
+    Attributes:
+        schedule: What the samples are meant to do.
+        dt: Seconds per sample. Every layer of the schedule spans a whole number of samples.
+        channels: The modulated carriers, atom by atom.
+        interactions: The idealised terms of gates on several atoms.
+        model: What the channels do to an atom.
+        atom: The variant of the model on which the samples are played, such as "real".
+        solved_for: The variant for which they were made.
+    """
+
+    schedule: ProtectedSchedule
+    dt: float
+    channels: tuple[Channel, ...]
+    interactions: tuple[Interaction, ...]
+    model: DriveModel
+    atom: str
+    solved_for: str
+
+    def __post_init__(self) -> None:
+        _checks.instance("schedule", self.schedule, ProtectedSchedule)
+        variants = _checks.instance("model", self.model, DriveModel).variants
+        channels = _checks.sequence("channels", self.channels, "channels")
+        interactions = _checks.sequence("interactions", self.interactions, "interactions")
+        self._store(
+            dt=_checks.positive("dt", self.dt),
+            channels=tuple(_checks.instance("a channel", c, Channel) for c in channels),
+            interactions=tuple(
+                _checks.instance("an interaction", i, Interaction) for i in interactions
+            ),
+            atom=_checks.choice("atom", self.atom, variants),
+            solved_for=_checks.choice("solved_for", self.solved_for, variants),
+        )
+        self.model.check(self)
+        self._check_channels(self.num_samples)
+        self._check_interactions()
+
+    def _check_channels(self, count: int) -> None:
+        for channel in self.channels:
+            _checks.integer(f"the atom of {channel.name}", channel.atom, 0, len(self.dims) - 1)
+            if len(channel.samples) != count:
+                raise InputError(
+                    f"channel {channel.name} has {len(channel.samples)} samples, but "
+                    f"{self.duration:g} s at dt = {self.dt:g} s need {count}"
+                )
+        if twice := [name for name, n in Counter(c.name for c in self.channels).items() if n > 1]:
+            raise InputError(f"two channels have the name {twice[0]!r}; each needs its own")
+
+    def _check_interactions(self) -> None:
+        # The simulator evolves atoms that share no gate apart, and would miss any other term.
+        starts = defaultdict(list)
+        for gate in self.schedule.gates:
+            starts[gate.sites].append(int(gate.start * self._per_period))
+        length = int(self.schedule.periods * self._per_period)
+        for term in self.interactions:
+            own, stop = starts[term.atoms], term.start + len(term.samples)
+            number = np.searchsorted(own, term.start, side="right") - 1
+            if number < 0 or stop > own[number] + length:
+                raise InputError(
+                    f"the interaction on atoms {list(term.atoms)} in samples {term.start} to "
+                    f"{stop - 1} must lie within one gate on those atoms, in that order"
+                )
+            size = math.prod(self.dims[atom] for atom in term.atoms)
+            if term.samples.shape[1] != size:
+                raise InputError(
+                    f"the samples of the interaction on {list(term.atoms)} need shape "
+                    f"(N, {size}, {size}), got {term.samples.shape}"
+                )
+
+    @property
+    def drive(self) -> str:
+        """The name of the drive."""
+        return self.model.drive
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimension of each atom."""
+        return self.schedule.dims
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return self.schedule.duration
+
+    @property
+    def num_samples(self) -> int:
+        """The number of samples on each channel."""
+        return int(self.schedule.total_periods * self._per_period)
+
+    def hamiltonian(self, t: float | np.ndarray) -> np.ndarray:
+        """What the samples do to the atoms, in rad/s: (..., D, D) for times of shape (...).
+
+        It includes any shift that all levels share. At a boundary, the later sample counts.
+        """
+        position = self.schedule.in_periods(t) * float(self._per_period)
+        index = np.minimum(position * (1 + 1e-14), self.num_samples - 1).astype(int).ravel()
+        size = math.prod(self.dims)
+        total = np.zeros((len(index), size, size), dtype=complex)
+        for atom in range(len(self.dims)) if self.num_samples else ():
+            total += embed(self.local_hamiltonians(atom, index), [atom], self.dims)
+        for term in self.interactions:
+            on = (term.start <= index) & (index < term.start + len(term.samples))
+            if on.any():
+                total[on] += embed(term.samples[index[on] - term.start], term.atoms, self.dims)
+        return total.reshape(*np.shape(position), size, size)
+
+    def error_budget(self) -> ErrorBudget:
+        """What the real atom would lose without any bath, as {cause: average gate infidelity}.
+
+        "sampling" is the error of the samples on the atom that they were solved for, so it also
+        shows any edit. The other causes depend on the drive.
+        """
+        return self.model.budget(self)
+
+    def with_samples(self, samples: Any) -> "PulseProgram":
+        """The program with edited or measured samples, in rad/s.
+
+        Args:
+            samples: An array of shape (channels, num_samples), or a mapping from the names of some
+                channels to their samples.
+        """
+        if not isinstance(samples, Mapping):
+            rows, shape = _checks.array("samples", samples), (len(self.channels), self.num_samples)
+            if rows.shape != shape:
+                raise InputError(
+                    f"samples has shape {rows.shape}, but the program needs (channels, "
+                    f"num_samples) = {shape}"
+                )
+            samples = {c.name: row for c, row in zip(self.channels, rows, strict=True)}
+        self.require_channels("samples", samples)
+        channels = [
+            replace(c, samples=samples[c.name]) if c.name in samples else c for c in self.channels
+        ]
+        return replace(self, channels=tuple(channels))
+
+    def on_atom(self, atom: str) -> "PulseProgram":
+        """The same samples, played on another variant of the model, such as "real"."""
+        return replace(self, atom=atom)
+
+    def sample_range(self, layer: Layer) -> range:
+        """The samples during which `layer` of the schedule runs."""
+        stop = layer.start + layer.periods
+        return range(int(layer.start * self._per_period), int(stop * self._per_period))
+
+    def block_hamiltonians(self, atoms: tuple[int, ...], samples: range) -> np.ndarray:
+        """What the samples do to one idle atom, or to the atoms of one gate: (N, n, n), rad/s."""
+        index = self._index(samples)
+        atoms = _checks.wires(atoms, len(self.dims), "atom")
+        size = _checks.dense_dimension("the block", [self.dims[a] for a in atoms], len(index))
+        total = np.zeros((len(index), size, size), dtype=complex)
+        for atom in atoms:
+            total += extend(self.local_hamiltonians(atom, index), [atom], atoms, self.dims)
+            for term in self._interactions_from.get(atom, ()):
+                first = max(term.start, samples.start)
+                stop = min(term.start + len(term.samples), samples.stop)
+                if first < stop and set(term.atoms) <= set(atoms):
+                    part = term.samples[first - term.start : stop - term.start]
+                    total[first - samples.start : stop - samples.start] += extend(
+                        part, term.atoms, atoms, self.dims
+                    )
+        return total
+
+    def scattering(self, atom: int, samples: range) -> tuple[np.ndarray, np.ndarray]:
+        """`Response.scattering` for an atom that scatters."""
+        return self.responses[atom].scattering(self.samples_on(atom, self._index(samples)))
+
+    def local_hamiltonians(self, atom: int, index: np.ndarray) -> np.ndarray:
+        """What the channels of one atom do to it in the samples `index`: (N, d, d), rad/s."""
+        return self.responses[atom].hamiltonians(self.samples_on(atom, index))
+
+    def samples_on(self, atom: int, index: np.ndarray) -> np.ndarray:
+        """The samples `index` of one atom's channels, with the axes (sample, channel)."""
+        own = self.channels_on[atom]
+        return np.array([c.samples[index] for c in own], complex).reshape(len(own), len(index)).T
+
+    def _index(self, samples: range) -> np.ndarray:
+        _checks.instance("samples", samples, range)
+        if samples.step != 1 or not 0 <= samples.start <= samples.stop <= self.num_samples:
+            raise InputError(
+                f"samples must be a consecutive part of range(0, {self.num_samples}), got {samples}"
+            )
+        return np.arange(samples.start, samples.stop)
+
+    def require_channels(self, argument: str, names: Mapping[str, Any]) -> None:
+        """Refuse names that are not those of channels."""
+        known = {channel.name for channel in self.channels}
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(
+                f"{argument} names the channel {unknown[0]!r}, which the program does not have; "
+                f"its channels begin with {[c.name for c in self.channels[:3]]}"
+            )
+
+    @cached_property
+    def _per_period(self) -> Fraction:
+        ratio = samples_per_period(self.schedule, self.dt)
+        if ratio is None:
+            raise InputError(
+                f"dt = {self.dt!r} s must divide every layer into whole samples: it must be "
+                f"{grid_periods(self.schedule) * self.schedule.period!r} s over an integer"
+            )
+        return ratio
+
+    @cached_property
+    def channels_on(self) -> list[list[Channel]]:
+        """For each atom, its channels in order."""
+        groups: list[list[Channel]] = [[] for _ in self.dims]
+        for channel in self.channels:
+            groups[channel.atom].append(channel)
+        return groups
+
+    @cached_property
+    def _interactions_from(self) -> dict[int, list[Interaction]]:
+        groups = defaultdict(list)
+        for term in self.interactions:
+            groups[term.atoms[0]].append(term)
+        return groups
+
+    @cached_property
+    def responses(self) -> list[Response]:
+        """For each atom, what its channels do to it."""
+        return [self.model.response(own, self.atom) for own in self.channels_on]
+
+    def __repr__(self) -> str:
+        return f"<{self._title}>"
+
+    @property
+    def _title(self) -> str:
+        return (
+            f"PulseProgram: {len(self.dims)} {self.atom} atom{'s' * (len(self.dims) != 1)}, "
+            f"{len(self.channels)} {self.drive} channels, {self.num_samples} samples of "
+            f"{quantity(self.dt, 's')}"
+        )
+
+    def _summary(self) -> Summary:
+        return self.model.summary(self, self._title)
+
+
+Subject = ProtectedSchedule | PulseProgram
+"""What can be simulated."""
+
+
+def schedule_of(subject: Subject) -> ProtectedSchedule:
+    """The schedule itself, or the one that a program was made from."""
+    return subject.schedule if isinstance(subject, PulseProgram) else subject

@@ -1,0 +1,7 @@
+"""The engines, by the names that users give."""
+
+from qudit_gcdd.simulation.engines.base import Engine
+from qudit_gcdd.simulation.engines.dynamics import DynamicsEngine
+from qudit_gcdd.simulation.engines.native import NativeEngine
+
+ENGINES: dict[str, type[Engine]] = {e.name: e for e in (DynamicsEngine, NativeEngine)}

@@ -1,0 +1,81 @@
+"""The solution of a linear equation over one step, by its Dyson series on the Gauss nodes."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_gcdd.simulation.engines.native.coefficients import Steps
+
+_MAX_TERMS = 18
+
+
+class StepTooLong(Exception):
+    """The noise changes the state too much within one step."""
+
+
+class Change(NamedTuple):
+    """The change in y since the start of each step: on its nodes, and at its end."""
+
+    nodes: np.ndarray
+    end: np.ndarray
+
+
+Generator = Callable[[np.ndarray], np.ndarray]
+Response = Callable[[np.ndarray], Change]
+
+
+def integral(rate: np.ndarray, steps: Steps) -> Change:
+    """The change that a rate, with shape (step, node, ...), makes by itself."""
+    matrix = steps.length * np.vstack([steps.rule.running, steps.rule.weights])
+    total = (matrix @ _real_rows(rate)).view(rate.dtype)
+    total = total.reshape(len(rate), -1, *rate.shape[2:])
+    return Change(total[:, :-1], total[:, -1])
+
+
+def dyson_sum(
+    rate: np.ndarray,
+    generator: Generator,
+    steps: Steps,
+    norm: float,
+    error: float,
+    response: Response | None = None,
+) -> Change:
+    """The change in y over each step, for dy/dt = generator(y).
+
+    Args:
+        rate: The first term's rate, with shape (step, node, ...).
+        generator: Takes and returns values on all nodes.
+        steps: The nodes.
+        norm: The Frobenius norm of what `generator` was applied to, to give `rate`.
+        error: The Frobenius norm below which the next term is left out.
+        response: The change that a rate makes, if another generator acts as well.
+    """
+    total = None
+    for _ in range(_MAX_TERMS):
+        gain = steps.length * size_of(rate, steps) / norm
+        if not gain <= 8:
+            break
+        term = response(rate) if response else integral(rate, steps)
+        if total is None:
+            total = term
+        else:
+            np.add(total.nodes, term.nodes, out=total.nodes)
+            np.add(total.end, term.end, out=total.end)
+        norm = size_of(term.nodes, steps)
+        if gain * norm <= error:
+            return total
+        rate = generator(term.nodes)
+    raise StepTooLong
+
+
+def size_of(values: np.ndarray, steps: Steps) -> float:
+    """The largest, over steps, of the root mean square over time of the Frobenius norm."""
+    rows = _real_rows(values)
+    squares = (rows[..., None, :] @ rows[..., None])[..., 0, 0]
+    return math.sqrt((squares @ steps.rule.weights).max())
+
+
+def _real_rows(values: np.ndarray) -> np.ndarray:
+    return values.reshape(*values.shape[:2], -1).view(values.real.dtype)

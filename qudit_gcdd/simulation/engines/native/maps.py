@@ -1,0 +1,51 @@
+"""Stepping by superoperators: for small registers, and for whole channels."""
+
+import math
+
+import numpy as np
+
+from qudit_gcdd.linalg.generators import from_real, to_real
+from qudit_gcdd.noise.fitting.modes import Modes
+from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Memory, Steps
+from qudit_gcdd.simulation.engines.native.dyson import dyson_sum
+from qudit_gcdd.simulation.engines.native.superoperators import superoperators
+from qudit_gcdd.simulation.evolution import LayerEvolution
+from qudit_gcdd.simulation.problem import Problem
+
+_BATCH_ENTRIES = 2**18
+
+
+class MapStepper:
+    """Finds the map of many steps at once, then applies one after the other."""
+
+    def __init__(
+        self, problem: Problem, modes: list[Modes], evolution: LayerEvolution, past: Memory
+    ) -> None:
+        self._evolution, self._size = evolution, problem.size
+        wires = tuple(range(len(problem.dims)))
+        self._cluster = Cluster(evolution, wires, problem.terms, modes)
+        self.initial_memory = past or self._cluster.empty_memory()
+
+    def batch(self, nodes: int) -> int:
+        """How many steps to take in one call."""
+        return max(1, _BATCH_ENTRIES // (nodes * self._size**4))
+
+    def advance(
+        self, steps: Steps, states: np.ndarray, memory: Memory, error: float
+    ) -> tuple[np.ndarray, Memory]:
+        """The states after each step, and the memory after the last."""
+        dissipators, loss, memory = self._cluster.evaluate(steps, memory)
+        generator = superoperators(dissipators, loss)
+        generator = generator.reshape(steps.count, -1, *generator.shape[1:])
+        # A channel's fidelity is an average over its columns, and a single state's is not.
+        error *= math.sqrt(len(states))
+        changes = dyson_sum(generator, generator.__matmul__, steps, self._size, error).end
+        columns = to_real(states).reshape(len(states), -1).T
+        after = np.empty((steps.count, *columns.shape))
+        for step, change in enumerate(changes):
+            after[step] = columns = columns + change @ columns
+        return from_real(after.swapaxes(1, 2).reshape(steps.count, *states.shape)), memory
+
+    def finish(self, memory: Memory) -> Memory:
+        """The memory of all layers so far, in the laboratory frame at the end of this one."""
+        return {number: self._evolution.finish(stack) for number, stack in memory.items()}

@@ -1,0 +1,189 @@
+"""Choosing the steps and the nodes of each layer, and walking through them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qudit_gcdd.errors import SolverError
+from qudit_gcdd.linalg.quadrature import gauss_rule, order_for
+from qudit_gcdd.simulation.engines.density import Snapshot
+from qudit_gcdd.simulation.engines.native.coefficients import Memory, Steps
+from qudit_gcdd.simulation.engines.native.density import DensityStepper
+from qudit_gcdd.simulation.engines.native.dyson import StepTooLong
+from qudit_gcdd.simulation.engines.native.maps import MapStepper
+from qudit_gcdd.simulation.engines.redfield import RedfieldEngine
+from qudit_gcdd.simulation.evolution import LayerEvolution
+from qudit_gcdd.simulation.limits import Cost
+from qudit_gcdd.simulation.problem import Problem
+
+Stepper = MapStepper | DensityStepper
+
+_MAPS_UP_TO = 6
+_MAX_PHASE = 56.0
+_MAX_ORDER = 64
+_NODES_PER_STEP = 48
+_MAX_HALVINGS = 20
+_ROUNDING = 3e-14
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth piece."""
+
+    evolution: LayerEvolution
+    cells: float
+    order: int
+
+    @classmethod
+    def for_bandwidth(
+        cls, evolution: LayerEvolution, bandwidth: float, longest: float, error: float
+    ) -> "_Grid":
+        phase = bandwidth * evolution.duration / evolution.cells
+        cells = 2.0 ** math.floor(math.log2(min(longest, evolution.cells)))
+        while phase * cells > _MAX_PHASE:
+            cells /= 2
+        order = order_for(phase * (cells if evolution.smooth else min(cells, 1)), error)
+        order = max(order, 6 if evolution.smooth else 2)
+        while not evolution.smooth and cells > 1 and cells * order > _NODES_PER_STEP:
+            cells /= 2
+        return cls(evolution, cells, order)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.steps(0, self.cells, 1).rule.nodes)
+
+    def steps(self, start: float, cells: float, count: int) -> Steps:
+        cell = self.evolution.duration / self.evolution.cells
+        rule = gauss_rule(self.order, 1 if self.evolution.smooth else max(1, int(cells)))
+        return Steps(start * cell, cells * cell, count, rule)
+
+
+class NativeEngine(RedfieldEngine):
+    """Gauss collocation with the closed-form propagator."""
+
+    name = "native"
+
+    def cost(self) -> Cost:
+        """Rough time and memory, from the number of nodes and the matrix products on each."""
+        problem, batch = self.problem, self.batch
+        size, layers = problem.size, len(problem.schedule.layers)
+        if problem.unitary:
+            return Cost(layers * batch * 32 * size**3 / 5e10, 16 * 8 * batch * size**2)
+        nodes, widest = 0.0, 1
+        for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
+            grid = _Grid.for_bandwidth(evolution, bandwidth, problem.stride(evolution), problem.tol)
+            nodes += grid.nodes * (evolution.cells / grid.cells + 2)
+            widest = max(widest, grid.nodes * 4 // 3)
+        # Strong noise shortens the steps. A control keeps most of that rate from acting.
+        per_unit = 30 if problem.schedule.control == "none" else 1
+        nodes = max(nodes, per_unit * self.noise_rate * problem.schedule.duration)
+        dissipators = len(problem.terms) + 9 * len(problem.sites) * problem.scatters
+        memory = 16 * sum(len(modes.rates) for modes in self.modes) * size**2
+        if self._uses_maps:
+            per_node = 2e-6 * dissipators + 2e-8 * size**4 + 6 * size**6 / 4e10
+            return Cost(nodes * per_node, 8 * (4 * widest + 12) * size**4 + 3 * memory)
+        per_node = dissipators * (1e-5 + 2e-8 * size**2 + 6 * size**3 / 1e11)
+        return Cost(nodes * per_node, 16 * widest * (dissipators + 6) * size**2 + 1.3 * memory)
+
+    def integrate(self, states: np.ndarray) -> Iterator[Snapshot]:
+        """Evolve a stack of Hermitian matrices, and report them at every mark."""
+        problem = self.problem
+        kind = MapStepper if self._uses_maps else DensityStepper
+        past: Memory = {}
+        confirmed: Counter[object] = Counter()
+        for number, evolution in enumerate(problem.evolutions()):
+            if problem.unitary:
+                for mark in problem.marks(evolution) * evolution.duration / evolution.cells:
+                    yield Snapshot(evolution, mark[None], states[None])
+            else:
+                walk = _Walk(problem, evolution, kind(problem, self.modes, evolution, past), states)
+                yield from walk.run(problem.bandwidths[number], confirmed)
+                states = walk.states
+                if number + 1 < len(problem.bandwidths):
+                    past = walk.stepper.finish(walk.memory)
+            states = evolution.finish(states)
+
+    @property
+    def _uses_maps(self) -> bool:
+        return self.problem.channel or self.problem.size <= _MAPS_UP_TO
+
+
+class _Walk:
+    """The way through one layer."""
+
+    def __init__(
+        self, problem: Problem, evolution: LayerEvolution, stepper: Stepper, states: np.ndarray
+    ) -> None:
+        self.problem, self.evolution, self.stepper = problem, evolution, stepper
+        self.states, self.memory = states, stepper.initial_memory
+        self.position = 0.0
+
+    def run(self, bandwidth: float, confirmed: Counter[object]) -> Iterator[Snapshot]:
+        """Step to the end of the layer, with shorter steps from wherever they are needed."""
+        longest = self.problem.stride(self.evolution)
+        for _ in range(_MAX_HALVINGS):
+            grid = _Grid.for_bandwidth(self.evolution, bandwidth, longest, self.problem.tol)
+            try:
+                yield from self._reports(self._refined(grid, confirmed))
+                return
+            except StepTooLong:
+                longest = grid.cells / 2
+        raise SolverError(
+            f"the equation could not be solved to tol near t = {self.evolution.start:g} s: the "
+            f"noise is far too strong for a second-order equation; check its units"
+        )
+
+    def _refined(self, grid: _Grid, confirmed: Counter[object]) -> _Grid:
+        """Add nodes until the next few steps no longer change.
+
+        The bandwidth fixes the nodes for the first order in the noise. This finds how many more
+        its higher orders need. The same frequencies recur through the layer, so its start decides.
+        `confirmed` counts the layers in a row in which a grid has needed no more nodes. From the
+        third on, it is tested again only when that count has doubled.
+        """
+        key = grid.cells, grid.order
+        confirmed[key] += 1
+        if confirmed[key] > 3 and confirmed[key].bit_count() > 1:
+            return grid
+        cells, count = self._next_steps(grid, 4)
+        coarse = self._advance(grid, cells, count)[0][-1]
+        while grid.order < _MAX_ORDER:
+            finer = replace(grid, order=grid.order + max(1, grid.order // 6))
+            fine = self._advance(finer, cells, count)[0][-1]
+            change = np.linalg.norm(fine - coarse) / math.sqrt(len(fine))
+            if change <= 2 * count * self._allowed(cells):
+                return grid
+            grid, coarse, confirmed[key] = finer, fine, 0
+        raise StepTooLong
+
+    def _reports(self, grid: _Grid) -> Iterator[Snapshot]:
+        marks = self.problem.marks(self.evolution)
+        while self.position < self.evolution.cells:
+            cells, count = self._next_steps(grid, math.inf)
+            states, self.memory = self._advance(grid, cells, count)
+            ends = self.position + cells * np.arange(1, count + 1)
+            self.states, self.position = states[-1], ends[-1]
+            marked = marks[np.searchsorted(marks, ends)] == ends
+            if marked.any():
+                times = ends[marked] * self.evolution.duration / self.evolution.cells
+                yield Snapshot(self.evolution, times, states[marked])
+
+    def _next_steps(self, grid: _Grid, most: float) -> tuple[float, int]:
+        """The length and number of the steps of one call. They shorten to fit the layer's end."""
+        left = self.evolution.cells - self.position
+        cells = min(grid.cells, 2.0 ** math.floor(math.log2(left)))
+        return cells, int(min(left // cells, self.stepper.batch(grid.nodes), most))
+
+    def _advance(self, grid: _Grid, cells: float, count: int) -> tuple[np.ndarray, Memory]:
+        steps = grid.steps(self.position, cells, count)
+        return self.stepper.advance(steps, self.states, self.memory, self._allowed(cells))
+
+    def _allowed(self, cells: float) -> float:
+        """A step's part of the quarter of `tol` that is left to the Dyson series."""
+        share = (
+            cells / self.evolution.cells * self.evolution.duration / self.problem.schedule.duration
+        )
+        return max(self.problem.tol / 4 * share, _ROUNDING * max(1, np.abs(self.states).max()))

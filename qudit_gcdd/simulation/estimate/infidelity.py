@@ -1,0 +1,52 @@
+"""The error of a schedule to second order in the noise, for a register of any size."""
+
+from scipy.special import exprel
+from threadpoolctl import threadpool_limits
+
+from qudit_gcdd.errors import InputError, warn, warn_of
+from qudit_gcdd.linalg.averages import average_error
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.noise.model import checked_noise
+from qudit_gcdd.noise.terms import acting_couplings
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.engines.redfield import slow_noise
+from qudit_gcdd.simulation.estimate.layers import ErrorSum
+from qudit_gcdd.simulation.estimate.phases import EXACT_UP_TO
+from qudit_gcdd.simulation.limits import Limits, checked_limits
+from qudit_gcdd.simulation.report import InfidelityEstimate
+
+
+def estimate_infidelity(
+    schedule: ProtectedSchedule,
+    noise: NoiseModel | None = None,
+    *,
+    limits: Limits | None = None,
+    progress: bool = False,
+) -> InfidelityEstimate:
+    """1 - `gate_fidelity`, from the second-order term of the noise, coherent part included.
+
+    The second-order process error x enters as 1 - exp(-x), as for many small independent errors.
+    The result is a float with the attributes `incoherent`, `coherent`, `by_bath` and `by_wire`.
+    """
+    if not isinstance(schedule, ProtectedSchedule):
+        raise InputError(
+            f"estimate_infidelity needs a ProtectedSchedule, got {type(schedule).__name__}; "
+            f"compile a circuit first, or take a program's .schedule"
+        )
+    checked_noise(noise, schedule.dims, "the schedule")
+    errors = ErrorSum(schedule, acting_couplings(noise))
+    if errors.split_baths:
+        warn(
+            f"the terms of the shared bath {errors.split_baths[0]!r} span more than dimension "
+            f"{EXACT_UP_TO}, so the estimate treats them as independent. It leaves out their "
+            f"interference, and the interaction that a quantum bath carries between them."
+        )
+    checked_limits(limits).check("the estimate", errors.cost(), "Estimate a part of the circuit")
+    warn_of(slow_noise(schedule, acting_couplings(noise)))
+    with threadpool_limits(1):  # its matrices are too small to share between threads
+        total = errors.run(progress)
+    ceiling = average_error(schedule.circuit_dims, 1.0)
+    share = float(exprel(-total / ceiling))
+    by_bath = {label: share * part for label, part in total.by_bath.items()}
+    by_wire = {site: share * part for site, part in total.by_wire.items()}
+    return InfidelityEstimate(share * total.incoherent, share * total.coherent, by_bath, by_wire)

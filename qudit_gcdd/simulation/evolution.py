@@ -1,0 +1,214 @@
+"""The noise-free evolution of some sites during one layer of a schedule or a program.
+
+Wires here are positions in that list of sites, and times are seconds from the layer's start.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from qudit_gcdd.control.base import highest_harmonic, joint_unitary
+from qudit_gcdd.linalg.exponentials import evolve
+from qudit_gcdd.linalg.tensor import Wires, apply, dagger, embed, kron, reorder, traceless
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.schedule import Layer, ProtectedSchedule
+
+
+class LayerEvolution:
+    """A layer of a schedule, whose propagator U_c(t) exp(-i H_G t) is known in closed form.
+
+    Attributes:
+        blocks: The wires of each gate, and each idle wire alone. They evolve independently.
+        cells: The number of equal cells in the layer: periods, or samples.
+        smooth: Whether the Hamiltonian is continuous from one cell to the next.
+    """
+
+    def __init__(self, schedule: ProtectedSchedule, layer: Layer, sites: Wires) -> None:
+        self.schedule, self.layer, self.sites = schedule, layer, sites
+        self.dims = tuple(schedule.dims[site] for site in sites)
+        self.start = layer.start * schedule.period
+        self.duration = layer.periods * schedule.period
+        self._controls = [schedule.controls[site] for site in sites]
+        self._gates = {
+            tuple(map(sites.index, gate.sites)): gate
+            for gate in layer.gates
+            if gate.sites[0] in sites
+        }
+        busy = {wire for block in self._gates for wire in block}
+        self.blocks = [*self._gates, *((wire,) for wire in range(len(sites)) if wire not in busy)]
+        self.cells = layer.periods
+        self.smooth = all(control.smooth for control in self._controls)
+        self._eigensystems: dict[Wires, tuple[np.ndarray, np.ndarray]] = {}
+
+    @property
+    def exact(self) -> bool:
+        """Whether the noise-free evolution is by construction the intended one."""
+        return not self.schedule.counter_terms
+
+    def propagator(self, wires: Wires, times: np.ndarray) -> np.ndarray:
+        """U(t) on `wires`, which must consist of whole blocks."""
+        blocks = [block for block in self.blocks if block[0] in wires]
+        order = [wire for block in blocks for wire in block]
+        product = kron([self.block_propagator(block, times) for block in blocks])
+        return reorder(product, [self.dims[w] for w in order], [order.index(w) for w in wires])
+
+    def advance(self, columns: np.ndarray, times: np.ndarray, ideal: bool = False) -> np.ndarray:
+        """U(t) @ columns on all wires; with `ideal`, for the evolution the circuit asks for."""
+        propagate = self._ideal_propagator if ideal else self.block_propagator
+        for block in self.blocks:
+            columns = apply(propagate(block, times), block, self.dims, columns)
+        return columns
+
+    def rewind(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """U(t)^+ @ columns on all wires."""
+        for block in self.blocks:
+            columns = apply(dagger(self.block_propagator(block, times)), block, self.dims, columns)
+        return columns
+
+    def finish(self, operators: np.ndarray) -> np.ndarray:
+        """U X U^+ at the end of the layer: from its interaction picture to the laboratory."""
+        return self._final_propagator @ operators @ dagger(self._final_propagator)
+
+    def block_propagator(self, block: Wires, times: np.ndarray) -> np.ndarray:
+        """U(t) on one block."""
+        if not self.schedule.counter_terms:
+            return self._ideal_propagator(block, times)
+        return self._control_propagator(block, times) @ evolve(*self._eigensystem(block), times)
+
+    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
+        """H(t) on all wires, in rad/s. On the edge of a cell, it is the value inside `cell`."""
+        inside = np.clip(
+            time / self.schedule.period, cell + 1e-12, None if self.smooth else cell + 1 - 1e-12
+        )
+        frame = joint_unitary(self._controls, inside, self.layer.start)
+        total = frame @ self._bare_hamiltonian @ dagger(frame)
+        for wire, control in enumerate(self._controls):
+            own = control.hamiltonian(control.position(self.layer.start) + inside)
+            total += embed(own, [wire], self.dims) / self.schedule.period
+        return total
+
+    def bandwidth(self, operator: np.ndarray, wires: Wires) -> float:
+        """A bound on the angular frequencies in U(t)^+ A U(t), for an operator A on `wires`."""
+        order = highest_harmonic([self._controls[wire] for wire in wires], operator)
+        widths = (np.ptp(self._eigensystem(block)[0]) for block in self._touching(wires))
+        return 2 * np.pi * order / self.schedule.period + float(sum(widths))
+
+    def width(self, wires: Wires) -> float:
+        """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
+        return sum(
+            float(np.ptp(self._eigensystem(block)[0]))
+            + sum(self._controls[wire].width for wire in block) / self.schedule.period
+            for block in self._touching(wires)
+        )
+
+    def scatters(self, wire: int) -> bool:
+        """Whether the drive makes this wire emit photons."""
+        return False
+
+    def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A scattering wire's jump operators and loss rate operator in the given cells."""
+        raise NotImplementedError
+
+    def _touching(self, wires: Sequence[int]) -> list[Wires]:
+        return [block for block in self.blocks if not set(block).isdisjoint(wires)]
+
+    def _control_propagator(self, block: Wires, times: np.ndarray) -> np.ndarray:
+        controls = [self._controls[wire] for wire in block]
+        return joint_unitary(controls, times / self.schedule.period, self.layer.start)
+
+    def _ideal_propagator(self, block: Wires, times: np.ndarray) -> np.ndarray:
+        frame = self._control_propagator(block, times)
+        if block not in self._gates:
+            return frame
+        return frame @ self._gates[block].unitary(times / self.schedule.gate_time)
+
+    def _generator(self, block: Wires) -> np.ndarray:
+        """H_G on one block in rad/s, counter-terms included."""
+        sites = tuple(self.sites[wire] for wire in block)
+        return self.schedule.bare_hamiltonian(sites, self._gates.get(block))
+
+    def _eigensystem(self, block: Wires) -> tuple[np.ndarray, np.ndarray]:
+        if block not in self._eigensystems:
+            energies, vectors = np.linalg.eigh(self._generator(block))
+            self._eigensystems[block] = energies, vectors
+        return self._eigensystems[block]
+
+    @cached_property
+    def _bare_hamiltonian(self) -> np.ndarray:
+        return np.sum([embed(self._generator(b), b, self.dims) for b in self.blocks], axis=0)
+
+    @cached_property
+    def _final_propagator(self) -> np.ndarray:
+        return self.propagator(tuple(range(len(self.dims))), np.array(self.duration))
+
+
+class SampledEvolution(LayerEvolution):
+    """A layer of a pulse program: the Hamiltonian is constant during each sample."""
+
+    def __init__(self, program: PulseProgram, layer: Layer, sites: Wires) -> None:
+        super().__init__(program.schedule, layer, sites)
+        self._program, self._samples = program, program.sample_range(layer)
+        self.cells, self.smooth = len(self._samples), False
+        self._held: dict[Wires, np.ndarray] = {}
+        self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._jumps: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    @property
+    def exact(self) -> bool:
+        """Never: the samples are simulated as they are."""
+        return False
+
+    def block_propagator(self, block: Wires, times: np.ndarray) -> np.ndarray:
+        """U(t) on one block."""
+        energies, vectors, before = self._stepped(block)
+        cell = np.minimum((times / self._program.dt).astype(int), self.cells - 1)
+        phases = np.exp(-1j * energies[cell] * (times - cell * self._program.dt)[..., None])
+        return (vectors[cell] * phases[..., None, :]) @ before[cell]
+
+    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
+        """H on all wires during sample `cell`, in rad/s."""
+        terms = [embed(self._hamiltonians(block)[cell], block, self.dims) for block in self.blocks]
+        return np.sum(terms, axis=0)
+
+    def bandwidth(self, operator: np.ndarray, wires: Wires) -> float:
+        """A bound on the angular frequencies in U(t)^+ A U(t) within one sample."""
+        return self.width(wires)
+
+    def width(self, wires: Wires) -> float:
+        """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
+        norms = (
+            np.linalg.norm(traceless(self._hamiltonians(block)), axis=(1, 2)).max()
+            for block in self._touching(wires)
+        )
+        return math.sqrt(2) * float(sum(norms))
+
+    def scatters(self, wire: int) -> bool:
+        """Whether the drive makes this wire emit photons."""
+        return self._program.responses[self.sites[wire]].scatters
+
+    def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A scattering wire's jump operators and loss rate operator in the given cells."""
+        if wire not in self._jumps:
+            self._jumps[wire] = self._program.scattering(self.sites[wire], self._samples)
+        jumps, loss = self._jumps[wire]
+        return jumps[cells], loss[cells]
+
+    def _hamiltonians(self, block: Wires) -> np.ndarray:
+        if block not in self._held:
+            atoms = tuple(self.sites[wire] for wire in block)
+            self._held[block] = self._program.block_hamiltonians(atoms, self._samples)
+        return self._held[block]
+
+    def _stepped(self, block: Wires) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each sample's energies and eigenvectors V, and V^+ U at its start."""
+        if block not in self._steps:
+            energies, vectors = np.linalg.eigh(self._hamiltonians(block))
+            steps = evolve(energies, vectors, self._program.dt)
+            before = np.empty_like(steps)
+            before[0] = np.eye(steps.shape[-1])
+            for k in range(1, len(steps)):
+                np.dot(steps[k - 1], before[k - 1], out=before[k])
+            self._steps[block] = energies, vectors, dagger(vectors) @ before
+        return self._steps[block]

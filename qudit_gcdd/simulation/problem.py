@@ -1,0 +1,146 @@
+"""What an engine solves: a schedule or a program under noise, on sites that meet no others."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qudit_gcdd._graphs import connected_groups
+from qudit_gcdd.linalg.tensor import Wires, basis_indices
+from qudit_gcdd.noise import Coupling
+from qudit_gcdd.noise.terms import Term, coupling_terms
+from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.program import Subject, schedule_of
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.evolution import LayerEvolution, SampledEvolution
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The evolution of `sites`, which no gate and no bath links to any other site.
+
+    Attributes:
+        couplings: The noise on these sites.
+        tol: The error allowed in a state of these sites.
+        points: About how many times the engines report.
+        channel: Whether the whole channel is wanted, and not one state.
+        progress: Whether to show a progress bar.
+    """
+
+    subject: Subject
+    couplings: tuple[Coupling, ...]
+    sites: Wires
+    tol: float
+    points: int = 1
+    channel: bool = False
+    progress: bool = False
+
+    @property
+    def schedule(self) -> ProtectedSchedule:
+        """What the subject is meant to do."""
+        return schedule_of(self.subject)
+
+    @property
+    def title(self) -> str:
+        """The problem, for messages."""
+        count = len(self.sites)
+        sites = "one site" if count == 1 else f"{count} linked sites"
+        return f"the {'channel' if self.channel else 'state'} of {sites}"
+
+    @cached_property
+    def dims(self) -> tuple[int, ...]:
+        """The dimension of each site."""
+        return tuple(self.schedule.dims[site] for site in self.sites)
+
+    @cached_property
+    def size(self) -> int:
+        """The dimension of all sites."""
+        return math.prod(self.dims)
+
+    @cached_property
+    def wires(self) -> Wires:
+        """The circuit's wires that live here, in increasing order."""
+        return tuple(w for w, site in enumerate(self.schedule.initial_layout) if site in self.sites)
+
+    @cached_property
+    def first(self) -> Wires:
+        """The positions of the wires in `sites` at the start."""
+        return tuple(self.sites.index(self.schedule.initial_layout[wire]) for wire in self.wires)
+
+    @cached_property
+    def last(self) -> Wires:
+        """The positions of the wires in `sites` at the end."""
+        return tuple(self.sites.index(self.schedule.final_layout[wire]) for wire in self.wires)
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """[s, i]: the register's index, at the start, for state s of spare sites and i of wires."""
+        spare = [k for k in range(len(self.sites)) if k not in self.first]
+        return np.add.outer(*(basis_indices(wires, self.dims) for wires in (spare, self.first)))
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The terms of all baths."""
+        dims = self.schedule.dims
+        return [term for c in self.couplings for term in coupling_terms(c, dims, self.sites)]
+
+    def evolutions(self) -> Iterator[LayerEvolution]:
+        """The layers, one at a time, so that none keeps its arrays after it is done."""
+        for layer in self.schedule.layers:
+            if isinstance(self.subject, PulseProgram):
+                yield SampledEvolution(self.subject, layer, self.sites)
+            else:
+                yield LayerEvolution(self.schedule, layer, self.sites)
+
+    @cached_property
+    def scatters(self) -> bool:
+        """Whether the drive makes any wire emit photons."""
+        first = next(self.evolutions(), None)
+        return first is not None and any(map(first.scatters, range(len(self.sites))))
+
+    @property
+    def unitary(self) -> bool:
+        """Whether nothing but the drive's Hamiltonian acts."""
+        return not self.couplings and not self.scatters
+
+    @cached_property
+    def bandwidths(self) -> list[float]:
+        """For each layer, a bound in rad/s on the frequencies of every operator in the equation."""
+        everywhere = tuple(range(len(self.sites)))
+        return [
+            max(
+                evolution.width(everywhere) if self.unitary or self.scatters else 0.0,
+                *(evolution.bandwidth(term.operator, term.wires) for term in self.terms),
+                0.0,
+            )
+            for evolution in self.evolutions()
+        ]
+
+    def stride(self, evolution: LayerEvolution) -> float:
+        """The cells between reported times: a power of two, whole for a program."""
+        cells = evolution.cells * self.schedule.duration / (evolution.duration * self.points)
+        stride = 2.0 ** math.floor(math.log2(cells) + 1e-9)
+        return max(stride, 1.0) if isinstance(evolution, SampledEvolution) else stride
+
+    def marks(self, evolution: LayerEvolution) -> np.ndarray:
+        """The cell counts at which the state is reported. The last is the end of the layer."""
+        stride = self.stride(evolution)
+        return np.append(np.arange(stride, evolution.cells, stride), evolution.cells)
+
+
+def independent_sites(
+    schedule: ProtectedSchedule, couplings: Sequence[Coupling], links: Iterable[Wires] = ()
+) -> list[Wires]:
+    """The groups of sites joined by gates, baths and `links` that hold a wire of the circuit."""
+    moves = zip(schedule.initial_layout, schedule.final_layout, strict=True)
+    joined = [
+        *{gate.sites for gate in schedule.gates},
+        *(c.sites for c in couplings),
+        *moves,
+        *links,
+    ]
+    occupied = set(schedule.initial_layout)
+    groups = connected_groups(len(schedule.dims), joined)
+    return [group for group in groups if not occupied.isdisjoint(group)]

@@ -1,0 +1,1 @@
+"""Everything that searches: bases, multipliers, and the periods for a target."""
