@@ -13,6 +13,7 @@ from qudit_gcdd.noise import (
     OneOverFNoise,
     QuasiStaticNoise,
     SpectralBath,
+    SpectralLine,
 )
 from qudit_gcdd.pulses import ControlErrors, PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
@@ -39,6 +40,7 @@ __all__ = [
     "QuditGCDDWarning",
     "SlowNoiseWarning",
     "SpectralBath",
+    "SpectralLine",
     "estimate_infidelity",
     "gate_fidelity",
     "load",

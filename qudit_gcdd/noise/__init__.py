@@ -1,7 +1,7 @@
 """Baths, classical noise, and their couplings to a register."""
 
 from qudit_gcdd.noise.baths import Bath, DrudeLorentzBath, OhmicBath, SpectralBath
-from qudit_gcdd.noise.classical import ClassicalNoise, OneOverFNoise, QuasiStaticNoise
+from qudit_gcdd.noise.classical import ClassicalNoise, OneOverFNoise, QuasiStaticNoise, SpectralLine
 from qudit_gcdd.noise.model import Coupling, NoiseModel
 
 __all__ = [
@@ -14,4 +14,5 @@ __all__ = [
     "OneOverFNoise",
     "QuasiStaticNoise",
     "SpectralBath",
+    "SpectralLine",
 ]

@@ -39,6 +39,30 @@ class Bath(Record, ABC):
         """The weight, in (rad/s)^2, of a line at zero frequency that `spectrum` leaves out."""
         return 0.0
 
+    @property
+    def sharp_lines(self) -> tuple[tuple[float, float], ...]:
+        """All lines that `spectrum` leaves out, as (w, v). Each adds v cos(w s) to <x(s) x(0)>."""
+        return ((0.0, self.static_variance),) if self.static_variance else ()
+
+
+@dataclass(frozen=True, eq=False)
+class Memoryless(Bath):
+    """The bath behind a Lindblad term: its correlation function is `rate` times delta(s)."""
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._store(rate=_checks.non_negative("rate", self.rate))
+
+    def spectrum(self, omega: np.ndarray) -> np.ndarray:
+        """The same at every frequency."""
+        return np.full(np.shape(omega), self.rate / (2 * np.pi))
+
+    @property
+    def edges(self) -> tuple[float, ...]:
+        """None: the spectrum is not integrated, since its integral is known."""
+        return ()
+
 
 class ThermalBath(Bath):
     """A bath of bosons in equilibrium. A subclass gives `spectral_density` and `edges`."""

@@ -16,6 +16,9 @@ from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.baths import Bath
 from qudit_gcdd.noise.curves import Curve, checked_curve, curve_edges, evaluate_curve
 
+_NARROWEST = 1e-8
+"""Rounding the frequency changes the shape of a narrower line by more than 1e-8."""
+
 
 class ClassicalBath(Bath):
     """Noise with the same spectrum at both signs of frequency."""
@@ -119,3 +122,51 @@ class QuasiStaticNoise(ClassicalBath):
     def static_variance(self) -> float:
         """The variance of 2 pi x."""
         return (2 * np.pi * self.rms_hz) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralLine(ClassicalBath):
+    """A line such as mains hum: <x(s) x(0)> = rms^2 cos(2 pi f s) exp(-(2 pi width s)^2 / 2).
+
+    Its phase and its amplitude vary from run to run, so that x is Gaussian. A hum of a fixed
+    amplitude has the same error to second order, and a smaller one in the higher orders.
+
+    Args:
+        rms_hz: The standard deviation of x.
+        frequency_hz: The centre f.
+        width_hz: The standard deviation of the Gaussian line shape. The full width at half of the
+            maximum is 2.355 times that.
+    """
+
+    rms_hz: float
+    frequency_hz: float
+    width_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        names = ("rms_hz", "frequency_hz", "width_hz")
+        self._store(**{name: _checks.non_negative(name, getattr(self, name)) for name in names})
+        if 0 < self.width_hz < _NARROWEST * self.frequency_hz:
+            raise InputError(
+                f"width_hz must be 0 or at least {_NARROWEST:g} of frequency_hz, "
+                f"got {self.width_hz}"
+            )
+
+    def _one_sided(self, omega: np.ndarray) -> np.ndarray:
+        if not self.width_hz:
+            return np.zeros_like(omega)
+        # The part of a broad line that lies below zero frequency folds back.
+        offsets = (omega / (2 * np.pi) + sign * self.frequency_hz for sign in (1, -1))
+        shape = sum(np.exp(-0.5 * (offset / self.width_hz) ** 2) for offset in offsets)
+        return self.rms_hz**2 * shape / (np.sqrt(2 * np.pi) * self.width_hz)
+
+    @property
+    def edges(self) -> tuple[float, ...]:
+        """Every second width, out to where the Gaussian has fallen below rounding."""
+        points = np.maximum(self.frequency_hz + self.width_hz * np.arange(-9, 10, 2), 0)
+        return tuple((2 * np.pi * np.unique(points)).tolist()) if self.width_hz else ()
+
+    @property
+    def sharp_lines(self) -> tuple[tuple[float, float], ...]:
+        """The line itself, if it has no width."""
+        line = 2 * np.pi * self.frequency_hz, (2 * np.pi * self.rms_hz) ** 2
+        return () if self.width_hz or not self.rms_hz else (line,)

@@ -9,7 +9,10 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.noise.baths import Bath
+from qudit_gcdd.noise.baths import Bath, Memoryless
+
+MAX_AMPLITUDE_RMS = 0.2
+"""Beyond this, a Gaussian factor on the drive would turn negative within five deviations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,15 @@ class Coupling(Record):
         return tuple(sorted({site for _, sites in self.terms for site in sites}))
 
 
+@dataclass(frozen=True)
+class AmplitudeNoise:
+    """A factor 1 + e on the drive of `sites`, where e is Gaussian and constant in each run."""
+
+    rms: float
+    sites: tuple[int, ...]
+    label: str
+
+
 class NoiseModel:
     """The noise on the physical sites of a register.
 
@@ -49,6 +61,7 @@ class NoiseModel:
     def __init__(self, dims: Sequence[int]) -> None:
         self._dims = _checks.dimensions(dims)
         self._couplings: list[Coupling] = []
+        self._amplitudes: list[AmplitudeNoise] = []
 
     @classmethod
     def damping_and_dephasing(
@@ -76,6 +89,11 @@ class NoiseModel:
     def couplings(self) -> tuple[Coupling, ...]:
         """The couplings, in the order in which they were added."""
         return tuple(self._couplings)
+
+    @property
+    def amplitude_noise(self) -> tuple[AmplitudeNoise, ...]:
+        """The independent factors on the drive, each with its `rms`, `sites` and `label`."""
+        return tuple(self._amplitudes)
 
     def add(
         self, operator: Any, wires: int | Sequence[int], bath: Bath, label: str | None = None
@@ -111,22 +129,64 @@ class NoiseModel:
             Coupling(tuple(checked), bath, _checks.instance("label", label, str))
         )
 
+    def add_lindblad(
+        self, operator: Any, wires: int | Sequence[int], rate: float, label: str | None = None
+    ) -> None:
+        """Add rate (L rho L^+ - {L^+ L, rho} / 2) with L = `operator`, and `rate` in 1/s.
+
+        The operator acts as written: a lowering operator lowers. It has no memory, so no control
+        removes it.
+        """
+        label = f"Lindblad term {len(self._couplings)}" if label is None else label
+        self.add(operator, wires, Memoryless(rate), label)
+
+    def add_amplitude_noise(
+        self,
+        rms: float,
+        wires: int | Sequence[int] | None = None,
+        shared: bool = False,
+        label: str = "drive amplitude",
+    ) -> None:
+        """Let the amplitude of the drive vary from run to run, by a Gaussian factor 1 + e.
+
+        For a pulse program, the factor is on every sample of a site's channels. For a schedule,
+        it is on the terms of the Hamiltonian that drive that site alone.
+
+        Args:
+            rms: The standard deviation of e, at most 0.2.
+            wires: The sites. By default all.
+            shared: Whether they have the same e. Otherwise each has its own.
+            label: The name under which its share of an error is reported.
+        """
+        if _checks.non_negative("rms", rms) > MAX_AMPLITUDE_RMS:
+            raise InputError(
+                f"rms is a relative error, such as 3e-3 for 0.3%, and must be at most "
+                f"{MAX_AMPLITUDE_RMS}, got {rms}"
+            )
+        count = len(self._dims)
+        sites = tuple(sorted(_checks.wires(range(count) if wires is None else wires, count)))
+        groups = [sites] if _checks.instance("shared", shared, bool) else [(s,) for s in sites]
+        _checks.instance("label", label, str)
+        self._amplitudes += [AmplitudeNoise(float(rms), group, label) for group in groups]
+
     def scaled(self, factor: float) -> "NoiseModel":
-        """A new model with every operator multiplied by `factor`; rates go with its square."""
+        """A new model with operators and amplitude errors times `factor`; rates get its square."""
         factor = _checks.real("factor", factor)
         noise = NoiseModel(self._dims)
         for coupling in self._couplings:
             terms = [(factor * matrix, sites) for matrix, sites in coupling.terms]
             noise.add_shared(terms, coupling.bath, coupling.label)
+        for own in self._amplitudes:
+            noise.add_amplitude_noise(abs(factor) * own.rms, own.sites, True, own.label)
         return noise
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, NoiseModel):
             return NotImplemented
-        return (self._dims, self._couplings) == (other._dims, other._couplings)
+        return vars(self) == vars(other)
 
     def __repr__(self) -> str:
-        count = len(self._couplings)
+        count = len(self._couplings) + len(self._amplitudes)
         return f"<NoiseModel: dims {self._dims}, {count} coupling{'s' * (count != 1)}>"
 
 

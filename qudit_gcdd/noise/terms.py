@@ -1,7 +1,8 @@
 """A coupling as the terms of an equation, each with one correlation function.
 
 A (x) B + A^+ (x) B^+ gives the term A with C = <B(s) B^+(0)> and the term A^+ with
-C = <B^+(s) B(0)>. If A is Hermitian, they are one term with the sum of the two.
+C = <B^+(s) B(0)>. If A is Hermitian, they are one term with the sum of the two. A Lindblad
+operator L gives the one term L^+.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 
 from qudit_gcdd._data import Record
 from qudit_gcdd.linalg.tensor import Wires, dagger, extend
-from qudit_gcdd.noise.baths import Bath
+from qudit_gcdd.noise.baths import Bath, Memoryless
 from qudit_gcdd.noise.model import Coupling, NoiseModel
 
 EMISSION, ABSORPTION, BOTH = (1,), (-1,), (1, -1)
@@ -51,6 +52,8 @@ def coupling_terms(
     wires = tuple(map((own if sites is None else sites).index, own))
     if not operator.any():
         return []
+    if isinstance(coupling.bath, Memoryless):
+        return [Term(dagger(operator), wires, coupling.bath, EMISSION)]
     if np.abs(operator - dagger(operator)).max() <= 1e-14 * np.abs(operator).max():
         return [Term(operator, wires, coupling.bath, BOTH)]
     return [
@@ -60,9 +63,9 @@ def coupling_terms(
 
 
 def acting_couplings(noise: NoiseModel | None) -> list[Coupling]:
-    """The couplings whose operator is not zero."""
+    """The couplings whose operator is not zero, nor the rate of a Lindblad term."""
     couplings = noise.couplings if noise else ()
-    return [c for c in couplings if any(matrix.any() for matrix, _ in c.terms)]
+    return [c for c in couplings if any(m.any() for m, _ in c.terms) and c.bath != Memoryless(0)]
 
 
 def separate_terms(coupling: Coupling) -> list[Coupling]:

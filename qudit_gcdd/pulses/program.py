@@ -67,6 +67,10 @@ class DriveModel(Record, ABC):
     def summary(self, program: "PulseProgram", title: str) -> Summary:
         """The channels in the units of a laboratory."""
 
+    def left_out(self, program: "PulseProgram") -> list[str]:
+        """Sentences for a report, on what a simulation of the program does not include."""
+        return []
+
     def conventions(self) -> list[str]:
         """Lines that tell the reader of an exported file what a channel does."""
         return []

@@ -11,6 +11,7 @@ from qudit_gcdd import _checks
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.tensor import kron, reorder
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.control_errors import ControlErrors, with_control_errors
 from qudit_gcdd.pulses.program import Subject
 from qudit_gcdd.simulation.limits import Limits, check_density_size
@@ -79,6 +80,7 @@ def verify(
         tol=solver.tol,
         min_eigenvalue=lowest,
         leakage=1 - float(np.trace(state).real) if lossy else 0.0,
+        notes=tuple(subject.model.left_out(subject)) if isinstance(subject, PulseProgram) else (),
     )
 
 

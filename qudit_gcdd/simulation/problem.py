@@ -10,6 +10,7 @@ import numpy as np
 from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.linalg.tensor import Wires, basis_indices
 from qudit_gcdd.noise import Coupling
+from qudit_gcdd.noise.model import AmplitudeNoise
 from qudit_gcdd.noise.terms import Term, coupling_terms
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.program import Subject, schedule_of
@@ -23,6 +24,7 @@ class Problem:
 
     Attributes:
         couplings: The noise on these sites.
+        amplitudes: The factors on their drive that vary from run to run.
         tol: The error allowed in a state of these sites.
         points: About how many times the engines report.
         channel: Whether the whole channel is wanted, and not one state.
@@ -36,6 +38,7 @@ class Problem:
     points: int = 1
     channel: bool = False
     progress: bool = False
+    amplitudes: tuple[AmplitudeNoise, ...] = ()
 
     @property
     def schedule(self) -> ProtectedSchedule:
@@ -103,7 +106,7 @@ class Problem:
     @property
     def unitary(self) -> bool:
         """Whether nothing but the drive's Hamiltonian acts."""
-        return not self.couplings and not self.scatters
+        return not (self.couplings or self.amplitudes or self.scatters)
 
     @cached_property
     def bandwidths(self) -> list[float]:

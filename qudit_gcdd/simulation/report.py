@@ -23,6 +23,8 @@ class Report(Summarised):
             equation can make it negative.
         leakage: The probability that an atom has left its qudit's levels. `final_state` has the
             trace 1 - leakage, and a lost atom counts as fidelity zero.
+        standard_error: That of `fidelity`, from sampling the noise. It is 0 if nothing was sampled.
+        notes: What a reader should know of how the result was found, and of what it leaves out.
     """
 
     times: np.ndarray
@@ -32,6 +34,8 @@ class Report(Summarised):
     tol: float
     min_eigenvalue: float
     leakage: float
+    standard_error: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @property
     def fidelity(self) -> float:
@@ -46,7 +50,7 @@ class Report(Summarised):
         ]
         if self.leakage:
             rows.append(("leakage", f"{self.leakage:.3e}"))
-        notes = []
+        notes = list(self.notes)
         if self.min_eigenvalue < -self.tol:
             notes.append(f"Positivity was lost: lowest eigenvalue {self.min_eigenvalue:.2e}.")
         digits = max(6, round(-np.log10(self.tol)))

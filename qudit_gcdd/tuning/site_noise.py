@@ -8,6 +8,7 @@ import numpy as np
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.decoupling import joint_supports
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.noise.baths import Memoryless
 from qudit_gcdd.noise.terms import Term, acting_couplings, coupling_terms, separate_terms
 from qudit_gcdd.simulation.estimate import integrals
 
@@ -15,10 +16,13 @@ SiteNoise = dict[tuple[int, ...], tuple[Term, ...]]
 
 
 def site_noise(noise: NoiseModel) -> SiteNoise:
-    """The terms on each set of sites. Those of a shared bath count one by one."""
+    """The terms on each set of sites. Those of a shared bath count one by one.
+
+    Lindblad terms are left out, since no control changes their error.
+    """
     grouped: dict[tuple[int, ...], list[Term]] = defaultdict(list)
     for coupling in acting_couplings(noise):
-        for part in separate_terms(coupling):
+        for part in () if isinstance(coupling.bath, Memoryless) else separate_terms(coupling):
             grouped[part.sites] += coupling_terms(part, noise.dims)
     return {sites: tuple(terms) for sites, terms in grouped.items() if terms}
 

@@ -38,6 +38,7 @@ def memory_rule(rule: Rule, modes: Modes, length: float) -> MemoryRule:
     fade = basis @ moments[:, :order].T
     recall, gather = fade * modes.weights, step * weights * fade[::-1].T
     own = step * _overlaps(order) @ (lag_weights * (lag_basis @ (modes.weights @ moments)))
+    own = own + modes.instant * np.eye(order)
     decays = np.exp(-np.outer(np.arange(panels + 1) * step, modes.rates))
     by_lag = np.concatenate(
         [own[None], (recall * decays[: panels - 1, None]) @ gather, 0 * own[None]]

@@ -18,7 +18,7 @@ import scipy.linalg
 from numpy.polynomial import legendre
 
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.noise import Bath
+from qudit_gcdd.noise.baths import Bath, Memoryless
 from qudit_gcdd.noise.fitting.panels import Panels
 
 _MAX_POLES = 140
@@ -30,15 +30,19 @@ _ROUNDING = 3e-12
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The weights c_j in (rad/s)^2, the complex rates z_j in 1/s, and the error of G in 1/s."""
+    """The weights c_j in (rad/s)^2, the complex rates z_j in 1/s, and the error of G in 1/s.
+
+    `instant` is the constant part of G in 1/s, which comes from a delta function in C.
+    """
 
     weights: np.ndarray
     rates: np.ndarray
     error: float = 0.0
+    instant: float = 0.0
 
     def transform(self, p: np.ndarray) -> np.ndarray:
         """G(p), the integral of C(s) exp(-p s) over s > 0."""
-        return (self.weights / (np.asarray(p)[..., None] + self.rates)).sum(axis=-1)
+        return self.instant + (self.weights / (np.asarray(p)[..., None] + self.rates)).sum(axis=-1)
 
 
 def bath_modes(
@@ -62,9 +66,12 @@ def _fit(bath: Bath, signs: tuple[int, ...], horizon: float, band: float, error:
         panels = Panels.resolve(bath, signs, 1 / horizon, 1e-3 * error / horizon**2)
         fitted = _rational_fit(panels, horizon, band, error)
         weights, rates, error = fitted or (*_spectral_lines(bath, signs, horizon, error), error)
-    if bath.static_variance or not len(weights):
-        weights, rates = np.append(weights, bath.static_variance * horizon**2), np.append(rates, 0)
-    return Modes(weights / horizon**2, rates / horizon, error / horizon)
+    for frequency, variance in bath.sharp_lines or [(0.0, 0.0)] * (not len(weights)):
+        turns = 1j * horizon * np.unique([-frequency, frequency])
+        weights = np.append(weights, np.full(len(turns), variance * horizon**2 / len(turns)))
+        rates = np.append(rates, turns)
+    instant = bath.rate / 2 if isinstance(bath, Memoryless) else 0.0
+    return Modes(weights / horizon**2, rates / horizon, error / horizon, instant)
 
 
 def _rational_fit(

@@ -12,19 +12,27 @@ from qudit_gcdd.simulation.problem import Problem
 
 
 class History(NamedTuple):
-    """The fidelity against time, the final state of the wires, and its lowest eigenvalue."""
+    """The fidelity against time, the final state of the wires, and its lowest eigenvalue.
+
+    `notes` are sentences for the report.
+    """
 
     times: np.ndarray
     fidelities: np.ndarray
     state: np.ndarray
     lowest: float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 class Process(NamedTuple):
-    """The process fidelity, the probability that nothing is lost, the lowest Choi eigenvalue."""
+    """The process fidelity, the probability that nothing is lost, the lowest Choi eigenvalue.
+
+    `images[i, j]` is what becomes of |i><j| on the wires.
+    """
 
     fidelity: float
     survival: float
+    images: np.ndarray
     lowest: float = 0.0
 
 

@@ -82,12 +82,15 @@ class DensityEngine(Engine):
                 outputs = evolution.finish(states[-1])
         errors = (dagger(ideal) @ outputs @ ideal).reshape(own, own, size, size)
         errors = partial_trace(errors, problem.first, problem.dims)
+        images = partial_trace(outputs.reshape(own, own, size, size), problem.last, problem.dims)
         # From the images of the Hermitian basis to those of |i><j|.
-        errors = (0.5 - 0.5j) * errors + (0.5 + 0.5j) * errors.swapaxes(0, 1)
+        errors, images = (
+            (0.5 - 0.5j) * x + (0.5 + 0.5j) * x.swapaxes(0, 1) for x in (errors, images)
+        )
         choi = errors.swapaxes(1, 2).reshape(own * own, own * own) / own
         process = np.einsum("ijij", errors).real / own**2
         return Process(
-            float(process), float(np.trace(choi).real), float(np.linalg.eigvalsh(choi)[0])
+            float(process), float(np.trace(choi).real), images, float(np.linalg.eigvalsh(choi)[0])
         )
 
     def _snapshots(self, states: np.ndarray) -> Iterator[Snapshot]:

@@ -112,6 +112,7 @@ class _Redfield:
         # Each variable is scaled to the change in the state that an error in it would cause.
         lifetime = 1 / (np.abs(self.rates) + 1 / problem.schedule.duration)
         scale = lifetime * np.array([term.norm for term in terms])[self.owner]
+        self.instant = np.array([m.instant for m in modes])[:, None, None]
         self.feed = weights * scale
         self.collect = (self.owner == np.arange(len(terms))[:, None]) / scale + 0j
 
@@ -125,6 +126,7 @@ class _Redfield:
             adjoint = dagger(unitary)
             outer = adjoint @ self.operators @ unitary
             inner = (self.collect @ memory.reshape(-1, unitary.size)).reshape(outer.shape)
+            inner += self.instant * dagger(outer)
             change = np.empty_like(variables)
             np.multiply(
                 self.feed[:, None, None], dagger(outer)[self.owner], out=change[self.batch :]
