@@ -133,6 +133,17 @@ def full_noise():
     return model
 
 
+def measured_noise():
+    """All that a noise model has gained in version 2 of the format."""
+    model = NoiseModel([3, 2])
+    model.add(JZ, 0, noise.SpectralLine(700 / 3, 50), "mains")
+    model.add_lindblad(np.diag([1j, 2, 3, 4, 5], 1) / 3 + np.eye(6), [1, 0], 0.1 + 0.2)
+    model.add_shared([(JZ, 0), (np.diag([1, -1]), 1)], noise.SpectralLine(2, 1e3, 30))
+    model.add_amplitude_noise(3e-3)
+    model.add_amplitude_noise(0.01 / 3, [1, 0], shared=True, label="Verstärker")
+    return model
+
+
 def full_schedule():
     """A schedule in which no field has its default."""
     basis = np.array([[0, 1j, 0], [1, 0, 0], [0, 0, -1]])

@@ -32,6 +32,7 @@ from qudit_gcdd.control import Control
 from qudit_gcdd.errors import FileFormatError, SizeLimitError
 from qudit_gcdd.interop import json_schema, limits
 from qudit_gcdd.interop.document.circuits import KEYS
+from qudit_gcdd.interop.document.codec import VERSION
 from qudit_gcdd.interop.document.noise import BATHS
 from qudit_gcdd.pulses import Channel, Interaction
 from qudit_gcdd.schedule import ScheduledGate
@@ -41,6 +42,7 @@ from tests.support import JZ, hadamard, paper_noise, random_circuit, seeds
 OBJECTS = {
     "circuit": samples.full_circuit,
     "noise": samples.full_noise,
+    "measured noise": samples.measured_noise,
     "schedule": samples.full_schedule,
     "tuned": lambda: transpile(hadamard(), noise=paper_noise(), control="tuned", periods=8),
     "empty": lambda: transpile(QuditCircuit([2])),
@@ -81,9 +83,31 @@ def test_round_trips_are_exact_and_fit_the_published_schema(name):
     jsonschema.Draft202012Validator(json_schema()).validate(json.loads(text))
 
 
+@pytest.mark.parametrize("name", OBJECTS)
+def test_a_file_gets_the_lowest_version_that_holds_it(name):
+    assert json.loads(text_of(OBJECTS[name]()))["version"] == 1 + (name == "measured noise")
+
+
+@pytest.mark.parametrize(
+    ("add", "place"),
+    [
+        (lambda model: model.add(JZ, 0, noise.SpectralLine(1, 50)), r"couplings\[2\]\.bath"),
+        (lambda model: model.add_lindblad(JZ, 0, 1), r"couplings\[2\]\.bath"),
+        (lambda model: model.add_amplitude_noise(0.01), "amplitude_noise"),
+    ],
+)
+def test_version_1_may_not_use_what_came_later(add, place):
+    model = paper_noise()
+    assert read(text_of(model).replace('"version": 1', '"version": 2')) == model
+    add(model)
+    assert read(text_of(model)) == model
+    with pytest.raises(FileFormatError, match=f'{place}: this needs "version": 2, but .* says 1'):
+        read(text_of(model).replace('"version": 2', '"version": 1'))
+
+
 def test_the_schema_is_valid():
     jsonschema.Draft202012Validator.check_schema(json_schema())
-    assert json_schema()["properties"]["version"] == {"const": 1}
+    assert json_schema()["properties"]["version"] == {"enum": list(range(1, VERSION + 1))}
 
 
 @given(samples.registers, seeds)
@@ -99,6 +123,7 @@ def test_the_format_has_every_field_gate_and_bath():
     program = json.loads(text_of(samples.program(2)))
     schedule = program["schedule"]
     model = json.loads(text_of(samples.full_noise()))
+    model["couplings"] += json.loads(text_of(samples.measured_noise()))["couplings"]
     saved = {
         PulseProgram: program,
         AtomModel: program["model"],
@@ -116,7 +141,7 @@ def test_the_format_has_every_field_gate_and_bath():
     assert {c for c in exported if issubclass(c, noise.Bath)} - {noise.Bath} <= saved.keys()
     assert {op.kind for op, _ in samples.full_circuit().data[:13]} == set(gates.GATES) == set(KEYS)
     state = {"_dims", "name", "global_phase", "_steps", "_digits", "_measured"}
-    assert (vars(QuditCircuit([2])).keys(), len(vars(NoiseModel([2])))) == (state, 2)
+    assert (vars(QuditCircuit([2])).keys(), len(vars(NoiseModel([2])))) == (state, 3)
 
 
 A, B, V = Parameter("p1"), Parameter("pi"), ParameterVector("a b", 12)
@@ -163,7 +188,7 @@ def test_files_by_hand_and_small_matrices_are_readable():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2, "new": 1', "version 2 of the format.*upgrade"),
+        ('"version": 1', '"version": 3, "new": 1', "version 3 of the format.*upgrade"),
         ('"version": 1', '"version": "1"', '"version" must be an integer'),
         ('"qudit-gcdd"', '"other"', "not a file of qudit-gcdd"),
         ('"noise_model"', '"noise"', "type: 'noise' is not one of"),
@@ -203,7 +228,7 @@ def places(value):
             yield from places(item)
 
 
-@pytest.mark.parametrize("name", ["circuit", "noise", "schedule", "ideal laser"])
+@pytest.mark.parametrize("name", ["circuit", "noise", "measured noise", "schedule", "ideal laser"])
 def test_any_wrong_value_is_read_or_refused_with_our_error(name):
     obj = OBJECTS[name]()
     text = text_of(obj)

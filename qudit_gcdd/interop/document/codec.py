@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop.document import circuits, noise, programs, schedules, syntax
-from qudit_gcdd.interop.document.validation import validate
+from qudit_gcdd.interop.document.validation import lowest_version, validate
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
 
 FORMAT = "qudit-gcdd"
-VERSION = 1
+VERSION = 2
+"""The latest version. A file gets the lowest that holds it, which older releases can read."""
 
 
 class Kind(NamedTuple):
@@ -48,6 +49,7 @@ def to_text(obj: Any) -> str:
     """The document of an object of one of the `KINDS`, in ASCII, unless it is too large to read."""
     name = next(name for name, kind in KINDS.items() if isinstance(obj, kind.cls))
     document = {"format": FORMAT, "version": VERSION, "type": name, **KINDS[name].encode(obj)}
+    document["version"] = lowest_version(document)
     text = syntax.pretty(document) + "\n"
     syntax.check_size(text)
     return text

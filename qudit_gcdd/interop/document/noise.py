@@ -10,6 +10,7 @@ from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop.document.arrays import decode_array, encode_array
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.noise import Coupling, NoiseModel
+from qudit_gcdd.noise.baths import Memoryless
 from qudit_gcdd.noise.curves import MAX_ROWS
 
 BATHS: dict[str, Any] = {
@@ -19,6 +20,8 @@ BATHS: dict[str, Any] = {
     "classical": noise.ClassicalNoise,
     "one_over_f": noise.OneOverFNoise,
     "quasi_static": noise.QuasiStaticNoise,
+    "spectral_line": noise.SpectralLine,
+    "lindblad": Memoryless,
 }
 
 
@@ -32,7 +35,13 @@ def encode_noise(model: NoiseModel) -> dict[str, Any]:
         }
         for coupling in model.couplings
     ]
-    return {"dims": list(model.dims), "couplings": couplings}
+    document = {"dims": list(model.dims), "couplings": couplings}
+    if model.amplitude_noise:
+        document["amplitude_noise"] = [
+            {"label": own.label, "rms": own.rms, "wires": list(own.sites)}
+            for own in model.amplitude_noise
+        ]
+    return document
 
 
 def _encode_bath(coupling: Coupling) -> dict[str, Any]:
@@ -66,4 +75,7 @@ def decode_noise(document: dict[str, Any]) -> NoiseModel:
             )
             terms = [(decode_array(term["operator"]), term["wires"]) for term in coupling["terms"]]
             model.add_shared(terms, bath, coupling.get("label"))
+    for number, entry in enumerate(document.get("amplitude_noise", ())):
+        with located(f"amplitude_noise[{number}]"):
+            model.add_amplitude_noise(**entry, shared=True)
     return model

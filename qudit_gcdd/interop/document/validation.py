@@ -1,4 +1,9 @@
-"""Checking a document against the published schema."""
+"""Checking a document against the published schema, and finding the version that it needs.
+
+To add content to the format, describe it in schema.json with `"since": VERSION`, on the new key or
+on the `then` of the new type, and write that key only where it is needed. Reading and writing take
+the version from those marks alone.
+"""
 
 import json
 from collections.abc import Iterator
@@ -16,9 +21,15 @@ def json_schema() -> dict[str, Any]:
     return json.loads(resources.files(__package__).joinpath("schema.json").read_text("utf-8"))
 
 
-def validate(document: Any) -> None:
-    """Refuse a document that breaks the schema, and say where."""
-    error = next(_validator().iter_errors(document), None)
+def lowest_version(document: dict[str, Any]) -> int:
+    """The first version of the format that has all that the document uses."""
+    errors = _validator(1).iter_errors(document)
+    return max((e.validator_value for e in errors if e.validator == "since"), default=1)
+
+
+def validate(document: dict[str, Any]) -> None:
+    """Refuse a document that breaks the schema of its version, and say where."""
+    error = next(_validator(document["version"]).iter_errors(document), None)
     if error is None:
         return
     path = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error.absolute_path)
@@ -29,10 +40,15 @@ def validate(document: Any) -> None:
 
 
 @cache
-def _validator() -> Any:
-    from jsonschema import Draft202012Validator, validators
+def _validator(version: int) -> Any:
+    from jsonschema import Draft202012Validator, ValidationError, validators
 
-    return validators.extend(Draft202012Validator, {"items": _distinct_items})(json_schema())
+    def since(validator: Any, first: int, instance: Any, parent: Any) -> Iterator[Any]:
+        if version < first:
+            yield ValidationError(f'this needs "version": {first}, but the file says {version}')
+
+    keywords = {"items": _distinct_items, "since": since}
+    return validators.extend(Draft202012Validator, keywords)(json_schema())
 
 
 def _distinct_items(validator: Any, schema: Any, instance: Any, parent: Any) -> Iterator[Any]:
