@@ -36,6 +36,8 @@ def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassMa
 def protection_stage(options: Options) -> PassManager:
     """From a circuit on physical sites to its schedule."""
     steps = [passes.CheckCircuit(options, physical=True), passes.FindGenerators(options)]
+    if options.target_infidelity is not None:
+        steps.append(passes.SearchPeriods(options))
     return PassManager([*steps, passes.ChoosePeriods(options), *passes.timed_passes(options)])
 
 

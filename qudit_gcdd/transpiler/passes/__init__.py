@@ -4,12 +4,13 @@ from qudit_gcdd.transpiler.passes.adopt_routing import AdoptRouting
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
 from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
-from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods, timed_passes
+from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
 from qudit_gcdd.transpiler.passes.dress_gates import DressGates
 from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 from qudit_gcdd.transpiler.passes.merge_gates import MergeGates
 from qudit_gcdd.transpiler.passes.place_and_route import PlaceAndRoute
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
+from qudit_gcdd.transpiler.passes.search_periods import SearchPeriods, timed_passes
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "MergeGates",
     "PlaceAndRoute",
     "ScheduleLayers",
+    "SearchPeriods",
     "TranslateGates",
     "timed_passes",
 ]

@@ -19,7 +19,18 @@ class AdoptRouting(TransformationPass):
     Qiskit's layout and routing are blind to dimensions and to gates on three wires, and a backend
     cannot replace those stages. Where they went wrong, this takes their swaps out, routes the
     circuit itself, and corrects `layout` and `final_layout`. With `fixed_layout`, the wires keep
-    the sites that they start on.
+    the sites that they start on. Needs Qiskit's layout and routing stages.
+
+    Here Qiskit puts the wire of two levels on a site of three:
+
+    >>> import qiskit
+    >>> from qudit_gcdd import QuditCircuit, read_schedule
+    >>> from qudit_gcdd.backends import GenericQuditBackend
+    >>> qc, backend = QuditCircuit([2, 3]), GenericQuditBackend([3, 2])
+    >>> qc.csum(0, 1)
+    >>> protected = qiskit.transpile(qc.to_qiskit(), backend, layout_method="trivial")
+    >>> read_schedule(protected).initial_layout
+    (1, 0)
     """
 
     def __init__(self, options: Options, fixed_layout: bool = False) -> None:

@@ -14,8 +14,9 @@ from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from qudit_gcdd.simulation.report import InfidelityEstimate
+from qudit_gcdd.transpiler.assembly import dressed_schedule
 from qudit_gcdd.transpiler.options import Options
-from qudit_gcdd.transpiler.passes.dress_gates import dressed_schedule
+from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
 from qudit_gcdd.tuning.bases import CANDIDATES, tuned_controls
 from qudit_gcdd.tuning.site_noise import site_noise
 
@@ -30,11 +31,21 @@ class AssignControls(AnalysisPass):
     Tuning offers a few controls that suit the noise. The estimate of this circuit's error then
     chooses among them and the paper's. Warns if the user's multipliers leave known noise
     undecoupled. Needs `AssignTimeScales`. Sets `gcdd_controls`.
+
+    Only the site that has noise is tuned:
+
+    >>> from qudit_gcdd import OhmicBath, QuditCircuit, transpile
+    >>> qc, noise = QuditCircuit([2, 2]), NoiseModel([2, 2])
+    >>> qc.x(0)
+    >>> noise.add(np.diag([0.1, -0.1]), [0], OhmicBath(4e3, 4e3))
+    >>> [c == Control.standard(2) for c in transpile(qc, noise=noise, periods=4).controls]
+    [False, True]
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [AssignTimeScales(options)]
 
     def run(self, dag: DAGCircuit) -> None:
         """Choose the controls."""

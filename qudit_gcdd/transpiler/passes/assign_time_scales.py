@@ -10,6 +10,7 @@ from qudit_gcdd.control.cycle import MAX_MULTIPLIER
 from qudit_gcdd.control.decoupling import ladder
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
 from qudit_gcdd.tuning.ranking import best_multipliers
 from qudit_gcdd.tuning.site_noise import shared_supports, site_noise
 from qudit_gcdd.tuning.time_scales import colourings, lowest_drive
@@ -21,11 +22,18 @@ class AssignTimeScales(AnalysisPass):
     Among choices of equal drive it takes the one with the least predicted error. With no noise
     model it separates the sites that the device couples, and with no device those that share a
     gate. Every other site gets 1. Needs `ScheduleLayers`. Sets `gcdd_multipliers`.
+
+    >>> from qudit_gcdd import QuditCircuit, transpile
+    >>> qc = QuditCircuit([3, 3, 3])
+    >>> qc.csum(0, 1)
+    >>> transpile(qc).frequency_multipliers
+    (1, 9, 1)
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [ScheduleLayers(options)]
 
     def run(self, dag: DAGCircuit) -> None:
         """Choose the multipliers."""

@@ -17,7 +17,14 @@ class CheckCircuit(AnalysisPass):
     """Refuses unbound parameters, gates after a measurement, and dimensions that do not agree.
 
     With `physical`, the wires are the device's sites, and every gate must be on coupled ones.
-    Sets `gcdd_dims`, the dimension of each wire.
+    Needs nothing. Sets `gcdd_dims`, the dimension of each wire.
+
+    >>> from qudit_gcdd import QuditCircuit
+    >>> from qudit_gcdd.transpiler.options import checked_options
+    >>> found = {}
+    >>> _ = CheckCircuit(checked_options(None))(QuditCircuit([2, 5]).to_qiskit(), found)
+    >>> found["gcdd_dims"]
+    (2, 5)
     """
 
     def __init__(self, options: Options, physical: bool = False) -> None:

@@ -8,18 +8,29 @@ from qudit_gcdd.circuit.gates import QuditGate
 from qudit_gcdd.linalg.generators import narrowest_generator
 from qudit_gcdd.transpiler.dags import qudit_nodes_of
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 
 
 class FindGenerators(AnalysisPass):
     """Gives each gate its narrowest generator, unless it has one of its own.
 
-    Needs `CheckCircuit`. Sets `gcdd_generators`: for each instruction in order, its `Node` and
-    the G of exp(-i G), or None if it is no gate.
+    Needs `CheckCircuit` on physical sites. Sets `gcdd_generators`: for each instruction in order,
+    its `Node` and the G of exp(-i G), or None if it is no gate.
+
+    A turn by 3 pi / 2 is played as the shorter one, by pi / 2 the other way:
+
+    >>> from qudit_gcdd import QuditCircuit, transpile
+    >>> qc = QuditCircuit([2])
+    >>> qc.unitary(np.diag([1, np.exp(-1.5j * np.pi)]), 0)
+    >>> levels = transpile(qc).gates[0].generator.diagonal().real
+    >>> print(round((levels[1] - levels[0]) / np.pi, 6))
+    -0.5
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [CheckCircuit(options, physical=True)]
 
     def run(self, dag: DAGCircuit) -> None:
         """Find the generators."""

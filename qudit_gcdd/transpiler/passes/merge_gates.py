@@ -27,7 +27,15 @@ class MergeGates(TransformationPass):
 
     Every gate takes one gate time, so this shortens the schedule, and it never makes a gate on
     more wires. A product that is the identity is removed. A gate with a generator of its own
-    (`hamiltonian`), a delay and a barrier all stay, and nothing merges across them.
+    (`hamiltonian`), a delay and a barrier all stay, and nothing merges across them. Needs nothing,
+    but leaves alone what `TranslateGates` has not translated. Sets nothing.
+
+    >>> from qudit_gcdd import QuditCircuit
+    >>> qc = QuditCircuit([3, 3])
+    >>> qc.h(0)
+    >>> qc.csum(0, 1)
+    >>> [i.label for i in MergeGates()(qc.to_qiskit()).data if i.name != "qd_wire"]
+    ['H; CSUM']
     """
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:

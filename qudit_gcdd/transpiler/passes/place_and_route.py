@@ -6,19 +6,28 @@ from qiskit.transpiler import Layout, TransformationPass
 
 from qudit_gcdd.transpiler.dags import filled, nodes_of
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 from qudit_gcdd.transpiler.routing import lay_out_and_route
 
 
 class PlaceAndRoute(TransformationPass):
     """Gives each wire a site of its dimension, and swaps wires until every gate can run.
 
-    Needs `TranslateGates`. Afterwards the wires are the device's sites, and the permutations are
-    in Qiskit's own `layout` and `final_layout`. Without a device it does nothing.
+    Needs `TranslateGates`. Afterwards the wires are the device's sites. Sets Qiskit's own `layout`,
+    `final_layout` and `original_qubit_indices`. Without a device it does nothing.
+
+    >>> from qudit_gcdd import QuditCircuit, transpile
+    >>> from qudit_gcdd.backends import GenericQuditBackend
+    >>> qc = QuditCircuit([2, 3])
+    >>> qc.csum(0, 1)
+    >>> transpile(qc, GenericQuditBackend([3, 3, 2], "line")).initial_layout
+    (2, 1)
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [TranslateGates(options)]
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The circuit on physical sites."""

@@ -10,6 +10,8 @@ from qudit_gcdd.circuit.directives import Delay
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.schedule import ScheduledGate
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
+from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 
 _MOST_PERIODS = 10**12
 
@@ -19,11 +21,20 @@ class ScheduleLayers(AnalysisPass):
 
     A delay that is no whole number of periods is rounded up, with a warning. Needs
     `FindGenerators` and `ChoosePeriods`. Sets `gcdd_gates` and `gcdd_total_periods`.
+
+    >>> from qudit_gcdd import QuditCircuit, transpile
+    >>> qc = QuditCircuit([3, 3])
+    >>> qc.h(0)
+    >>> qc.delay(0.25e-3, 1)
+    >>> qc.x(1)
+    >>> [(gate.label, gate.start) for gate in transpile(qc, gate_time=1e-3, periods=8).gates]
+    [('H', 0), ('X', 2)]
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [FindGenerators(options), ChoosePeriods(options)]
 
     def run(self, dag: DAGCircuit) -> None:
         """Schedule the gates."""

@@ -5,14 +5,28 @@ from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd.transpiler.dags import filled, qudit_nodes_of
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 
 
 class TranslateGates(TransformationPass):
-    """Replaces each ordinary Qiskit gate by its matrix. Needs `CheckCircuit`."""
+    """Replaces each ordinary Qiskit gate by its matrix.
+
+    Needs `CheckCircuit`, and preserves it. Sets nothing.
+
+    >>> from qiskit import QuantumCircuit
+    >>> from qiskit.transpiler import PassManager
+    >>> from qudit_gcdd.transpiler.options import checked_options
+    >>> qc = QuantumCircuit(2)
+    >>> _ = qc.cx(0, 1)
+    >>> dict(PassManager([TranslateGates(checked_options(None))]).run(qc).count_ops())
+    {'qd_unitary': 1}
+    """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
+        self.requires = [CheckCircuit(options)]
+        self.preserves = [self, *self.requires]
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The translated circuit."""
