@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import apply, dagger, extend
 from qudit_gcdd.pulses.grid import chunks
-from qudit_gcdd.pulses.program import PulseProgram
+from qudit_gcdd.pulses.program import PulseProgram, linked_atoms
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 
 Evolution = list[tuple[tuple[int, ...], np.ndarray]]
@@ -18,13 +17,6 @@ Evolution = list[tuple[tuple[int, ...], np.ndarray]]
 
 EXACT_UP_TO = 243
 """The largest group of linked atoms whose whole unitary is built: five qutrits, 1 MB."""
-
-
-def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
-    """The groups of atoms that gates join, without those that hold no wire of the circuit."""
-    groups = connected_groups(len(schedule.dims), (gate.sites for gate in schedule.gates))
-    wires = {*schedule.initial_layout, *schedule.final_layout}
-    return [group for group in groups if not wires.isdisjoint(group)]
 
 
 def is_rough(schedule: ProtectedSchedule) -> bool:

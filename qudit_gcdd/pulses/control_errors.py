@@ -12,7 +12,7 @@ from qudit_gcdd import _checks
 from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
 from qudit_gcdd.linalg.tensor import traceless
-from qudit_gcdd.pulses.program import PulseProgram
+from qudit_gcdd.pulses.program import Envelope, PulseProgram
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 
 PerChannel = float | Sequence[float] | Mapping[str, float] | np.ndarray
@@ -109,11 +109,15 @@ class _ReceivedProgram(PulseProgram):
 
     def samples_on(self, atom: int, index: np.ndarray) -> np.ndarray:
         """The mean over each sample, which is what scattering needs."""
-        target = super().samples_on(atom, index)
-        if self.time_constant is None:
-            return target
-        share = -np.expm1(-self.dt / self.time_constant) * self.time_constant / self.dt
-        return target + share * self._lags[atom][index]
+        return self.envelope(atom, index).mean
+
+    def envelope(self, atom: int, index: np.ndarray) -> Envelope:
+        """What the modulator makes of the samples."""
+        target, rise = super().samples_on(atom, index), self.time_constant
+        if rise is None:
+            return Envelope(target, target, target, 0.0)
+        lag, share = self._lags[atom][index], -np.expm1(-self.dt / rise) * rise / self.dt
+        return Envelope(target, target + share * lag, target + np.exp(-self.dt / rise) * lag, rise)
 
     def local_hamiltonians(self, atom: int, index: np.ndarray) -> np.ndarray:
         """The constant Hamiltonian that does in one sample what the moving envelope does.
@@ -127,12 +131,14 @@ class _ReceivedProgram(PulseProgram):
             return driven.hamiltonians(target) + self.zeeman
         cuts = np.union1d(np.minimum(rise * _EDGE_STEPS, self.dt), np.linspace(0, self.dt, 3))
         lag, step, phase = self._lags[atom][index], np.eye(self.dims[atom]), np.zeros(len(index))
+        shared = np.zeros((len(index), *step.shape), dtype=complex)
         for start, stop in pairwise(cuts):
             nodes = (start + stop) / 2 + (stop - start) * np.array([-1, 1]) / np.sqrt(12)
-            early, late = (
-                (stop - start) * traceless(driven.hamiltonians(target + np.exp(-t / rise) * lag))
-                for t in nodes
+            whole = (stop - start) * np.array(
+                [driven.hamiltonians(target + np.exp(-t / rise) * lag) for t in nodes]
             )
+            early, late = traceless(whole)
+            shared += (whole[0] - early + whole[1] - late) / 2
             magnus = (early + late) / 2 - 1j * (late @ early - early @ late) / np.sqrt(48)
             step = exponential(magnus) @ step
             phase += np.abs(np.linalg.eigvalsh(magnus)).max(axis=1)
@@ -141,7 +147,7 @@ class _ReceivedProgram(PulseProgram):
                 f"bandwidth_hz cannot be simulated on samples that turn a level by "
                 f"{phase.max():.3g} rad each; the most is {MAX_PHASE:g}. Raise sample_rate_hz"
             )
-        return logarithm(step) / self.dt + self.zeeman
+        return (logarithm(step) + shared) / self.dt + self.zeeman
 
     @cached_property
     def _lags(self) -> list[np.ndarray]:

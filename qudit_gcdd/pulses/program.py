@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import embed, extend
@@ -38,6 +39,34 @@ class Response(ABC):
     def scattering(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Jump operators in sqrt(1/s), (N, k, d, d), and the rate of loss in 1/s, (N, d, d)."""
         raise NotImplementedError
+
+
+class Corrections(NamedTuple):
+    """What a simulation adds to a site's `Response`, in every sample of a program.
+
+    Attributes:
+        hamiltonians: In rad/s: (N, d, d).
+        jumps: In sqrt(1/s): (N, k, d, d), where k may be 0.
+        loss: In 1/s: (N, d, d). It is negative where population returns.
+        doubt: A warning, if they cannot be trusted.
+    """
+
+    hamiltonians: np.ndarray
+    jumps: np.ndarray
+    loss: np.ndarray
+    doubt: str | None = None
+
+
+class Envelope(NamedTuple):
+    """The amplitudes that reach a site, with the axes (sample, channel).
+
+    In each sample they relax towards `target` with `time_constant`, which is 0 for sharp edges.
+    """
+
+    target: np.ndarray
+    mean: np.ndarray
+    end: np.ndarray
+    time_constant: float
 
 
 class DriveModel(Record, ABC):
@@ -66,6 +95,14 @@ class DriveModel(Record, ABC):
     @abstractmethod
     def summary(self, program: "PulseProgram", title: str) -> Summary:
         """The channels in the units of a laboratory."""
+
+    def corrects(self, variant: str) -> bool:
+        """Whether a simulation of this variant needs `corrections`."""
+        return False
+
+    def corrections(self, program: "PulseProgram", site: int) -> Corrections:
+        """The effects that depend on more than one sample, or are not part of the intended H."""
+        raise NotImplementedError
 
     def left_out(self, program: "PulseProgram") -> list[str]:
         """Sentences for a report, on what a simulation of the program does not include."""
@@ -176,6 +213,7 @@ class PulseProgram(Record, Summarised):
         """What the samples do to the atoms, in rad/s: (..., D, D) for times of shape (...).
 
         It includes any shift that all levels share. At a boundary, the later sample counts.
+        The model's `Corrections`, which a simulation adds, are not in it.
         """
         position = self.schedule.in_periods(t) * float(self._per_period)
         index = np.minimum(position * (1 + 1e-14), self.num_samples - 1).astype(int).ravel()
@@ -249,6 +287,59 @@ class PulseProgram(Record, Summarised):
         """`Response.scattering` for an atom that scatters."""
         return self.responses[atom].scattering(self.samples_on(atom, self._index(samples)))
 
+    def simulated_hamiltonians(self, atoms: tuple[int, ...], samples: range) -> np.ndarray:
+        """`block_hamiltonians` with the model's corrections."""
+        total = self.block_hamiltonians(atoms, samples)
+        for atom in filter(self.is_corrected, atoms):
+            own = self._corrections(atom).hamiltonians[samples.start : samples.stop]
+            total += extend(own, [atom], atoms, self.dims)
+        return total
+
+    def dissipates(self, atom: int) -> bool:
+        """Whether a simulation needs the atom's `simulated_scattering`."""
+        return self.responses[atom].scatters or self.is_corrected(atom)
+
+    def simulated_scattering(self, atom: int, samples: range) -> tuple[np.ndarray, np.ndarray]:
+        """`scattering` with the model's corrections. There may be no jump operators.
+
+        The loss of an atom that the circuit never uses is not the circuit's, and is left out.
+        """
+        parts = [self.scattering(atom, samples)] if self.responses[atom].scatters else []
+        if self.is_corrected(atom):
+            own, part = self._corrections(atom), slice(samples.start, samples.stop)
+            parts.append((own.jumps[part], own.loss[part]))
+        jumps = _fewest(np.concatenate([jumps for jumps, _ in parts], axis=1))
+        return jumps, np.sum([loss for _, loss in parts], axis=0) * (atom in self.used_atoms)
+
+    def is_corrected(self, atom: int) -> bool:
+        """Whether a simulation adds the model's corrections to this atom."""
+        driven = bool(self.num_samples and self.channels_on[atom])
+        return driven and atom in self.used_atoms and self.model.corrects(self.atom)
+
+    def doubts(self) -> list[str]:
+        """Why the corrections of some atoms cannot be trusted."""
+        atoms = filter(self.is_corrected, range(len(self.dims)))
+        return [doubt for atom in atoms if (doubt := self._corrections(atom).doubt)]
+
+    def _corrections(self, atom: int) -> Corrections:
+        if atom not in self._known_corrections:
+            self._known_corrections[atom] = self.model.corrections(self, atom)
+        return self._known_corrections[atom]
+
+    @cached_property
+    def _known_corrections(self) -> dict[int, Corrections]:
+        return {}
+
+    @cached_property
+    def used_atoms(self) -> frozenset[int]:
+        """The atoms that hold a wire of the circuit, or that gates link to one."""
+        return frozenset(atom for group in linked_atoms(self.schedule) for atom in group)
+
+    def envelope(self, atom: int, index: np.ndarray) -> Envelope:
+        """What reaches one atom in the samples `index`."""
+        held = self.samples_on(atom, index)
+        return Envelope(held, held, held, 0.0)
+
     def local_hamiltonians(self, atom: int, index: np.ndarray) -> np.ndarray:
         """What the channels of one atom do to it in the samples `index`: (N, d, d), rad/s."""
         return self.responses[atom].hamiltonians(self.samples_on(atom, index))
@@ -318,6 +409,21 @@ class PulseProgram(Record, Summarised):
 
     def _summary(self) -> Summary:
         return self.model.summary(self, self._title)
+
+
+def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
+    """The groups of atoms that gates join, without those that hold no wire of the circuit."""
+    groups = connected_groups(len(schedule.dims), (gate.sites for gate in schedule.gates))
+    wires = {*schedule.initial_layout, *schedule.final_layout}
+    return [group for group in groups if not wires.isdisjoint(group)]
+
+
+def _fewest(jumps: np.ndarray) -> np.ndarray:
+    """At most d^2 operators with the same sum of J rho J^+: the rows of R in J = Q R."""
+    count, many, dim, _ = jumps.shape
+    if many <= dim * dim:
+        return jumps
+    return np.linalg.qr(jumps.reshape(count, many, -1))[1].reshape(count, -1, dim, dim)
 
 
 Subject = ProtectedSchedule | PulseProgram

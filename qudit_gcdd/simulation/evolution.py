@@ -185,20 +185,23 @@ class SampledEvolution(LayerEvolution):
         return math.sqrt(2) * float(sum(norms))
 
     def scatters(self, wire: int) -> bool:
-        """Whether the drive makes this wire emit photons."""
-        return self._program.responses[self.sites[wire]].scatters
+        """Whether the drive makes this wire emit photons or lose population."""
+        return self._program.dissipates(self.sites[wire])
 
     def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A scattering wire's jump operators and loss rate operator in the given cells."""
+        """The jump operators, of which there may be none, and the loss rate in the given cells.
+
+        The loss rate is negative where population returns.
+        """
         if wire not in self._jumps:
-            self._jumps[wire] = self._program.scattering(self.sites[wire], self._samples)
+            self._jumps[wire] = self._program.simulated_scattering(self.sites[wire], self._samples)
         jumps, loss = self._jumps[wire]
         return jumps[cells], loss[cells]
 
     def _hamiltonians(self, block: Wires) -> np.ndarray:
         if block not in self._held:
             atoms = tuple(self.sites[wire] for wire in block)
-            self._held[block] = self._program.block_hamiltonians(atoms, self._samples)
+            self._held[block] = self._program.simulated_hamiltonians(atoms, self._samples)
         return self._held[block]
 
     def _stepped(self, block: Wires) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -122,6 +122,8 @@ class Solver:
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
         self.limits.check(by_size[0].problem.title, total, self.engine.advice)
         warn_of(doubt for engine in engines for doubt in engine.doubts())
+        for doubt in self.subject.doubts()[:1] if isinstance(self.subject, PulseProgram) else ():
+            warn(doubt)
         if not self._named and self.engine.name != "native" and total.seconds > _PATIENCE_SECONDS:
             warn(
                 f"the default engine, qiskit-dynamics, will take about {total.seconds / 60:.0f} "
@@ -144,4 +146,10 @@ def _stepping_cost(program: PulseProgram) -> Cost:
     for layer in program.schedule.layers:
         joint = (math.prod(dims[s] for s in g.sites) ** 2 for g in layer.gates if len(g.sites) > 1)
         entries.append(len(program.sample_range(layer)) * (local + sum(joint)))
-    return Cost(1e-6 * sum(entries), 160 * max(entries, default=0))
+    # Corrections are kept for the whole program: two matrices a sample, and d^2 more for jumps.
+    corrected = list(filter(program.is_corrected, range(len(dims))))
+    kept = sum(dims[a] ** 2 * (2 + dims[a] ** 2 * program.responses[a].scatters) for a in corrected)
+    return Cost(
+        1e-6 * sum(entries) + 6e-5 * len(corrected) * program.num_samples,
+        160 * max(entries, default=0) + 16 * kept * program.num_samples,
+    )

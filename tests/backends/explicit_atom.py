@@ -59,13 +59,13 @@ def microwave_atom_in_the_laboratory():
     return np.repeat([0, SPLITTING_HZ], [3, 5]), spin / spin[2, 7, 2]
 
 
-def amplitudes(program):
-    """The first atom's samples as (sample, colour, polarisation)."""
-    return np.array([c.samples for c in program.channels[:9]]).T.reshape(-1, 3, 3)
+def amplitudes(program, site=0):
+    """One atom's samples as (sample, colour, polarisation)."""
+    return np.array([c.samples for c in program.channels_on[site]]).T.reshape(-1, 3, 3)
 
 
-def propagator(program, atom, carrier_hz=0.0, photons=3):
-    """The qutrit's block of the propagator under held samples with sharp edges.
+def _floquet_steps(program, atom, carrier_hz, photons, site=0, parts=1, static=0):
+    """The level and the absorbed frequency of each state, and the step of a part of each sample.
 
     The Schroedinger equation is solved in Floquet space, where a state is a level and the sum of
     the frequencies absorbed. It holds every state that `photons` absorptions and emissions reach.
@@ -81,23 +81,64 @@ def propagator(program, atom, carrier_hz=0.0, photons=3):
     levels, totals = np.array(list(states)).T
     absorbs = np.array([np.subtract.outer(totals, totals) == colour for colour in colours])
     raising = absorbs[:, None] * operators[:, levels[:, None], levels]
-    columns, steps = np.eye(len(levels), 3, dtype=complex), {}
-    for sample in amplitudes(program):
+    constant = np.diag(2 * np.pi * energies) + static
+    constant = constant[levels[:, None], levels] * np.equal.outer(totals, totals)
+    steps, samples = {}, amplitudes(program, site)
+    for sample in samples:
         if (key := sample.tobytes()) not in steps:
             drive = np.tensordot(sample, raising, 2)
-            total = np.diag(2 * np.pi * (energies[levels] - totals)) - drive - drive.conj().T
+            total = constant - np.diag(2 * np.pi * totals) - drive - drive.conj().T
             values, vectors = np.linalg.eigh(total)
-            steps[key] = (vectors * np.exp(-1j * values * program.dt)) @ vectors.conj().T
-        columns = steps[key] @ columns
-    columns *= np.exp(-2j * np.pi * totals * program.duration)[:, None]
-    return np.array([columns[levels == level].sum(axis=0) for level in range(3)])
+            steps[key] = (vectors * np.exp(-1j * values * program.dt / parts)) @ vectors.conj().T
+    return levels, totals, [steps[sample.tobytes()] for sample in samples]
+
+
+def _to_levels(levels, totals, time):
+    return (levels == np.arange(levels.max() + 1)[:, None]) * np.exp(-2j * np.pi * totals * time)
+
+
+def propagator(program, atom, carrier_hz=0.0, photons=3, static=0):
+    """The qutrit's block of the propagator under held samples with sharp edges.
+
+    `static` is a further constant Hamiltonian on all levels, in rad/s.
+    """
+    levels, totals, steps = _floquet_steps(program, atom, carrier_hz, photons, static=static)
+    columns = np.eye(len(levels), 3, dtype=complex)
+    for step in steps:
+        columns = step @ columns
+    return _to_levels(levels, totals, program.duration)[:3] @ columns
+
+
+def pair_propagator(program, atom, photons=3, parts=2):
+    """The same for two atoms, whose interaction acts on the qutrits amid each part of a sample."""
+    (levels, totals, high), (_, _, low) = (
+        _floquet_steps(program, atom, 0.0, photons, site, 2 * parts) for site in (1, 0)
+    )
+    between = np.zeros((program.num_samples, 9, 9), dtype=complex)
+    for term in program.interactions:
+        order = [0, 1, 2, 3, 4, 5, 6, 7, 8] if term.atoms == (0, 1) else [0, 3, 6, 1, 4, 7, 2, 5, 8]
+        between[term.start : term.start + len(term.samples)] = term.samples[:, order][:, :, order]
+    values, vectors = np.linalg.eigh(between)
+    kicks = (
+        vectors * np.exp(-1j * values * program.dt / parts)[:, None] @ vectors.conj().swapaxes(1, 2)
+    )
+    state = np.zeros((9, len(levels), len(levels)), dtype=complex)
+    state[:, :3, :3] = np.eye(9).reshape(9, 3, 3)
+    for kick, a, b in zip(kicks, high, low, strict=True):
+        for _ in range(parts):
+            state = a @ state @ b.T
+            state[:, :3, :3] = (state[:, :3, :3].reshape(9, 9) @ kick.T).reshape(9, 3, 3)
+            state = a @ state @ b.T
+    read = _to_levels(levels, totals, program.duration)[:3]
+    return (read @ state @ read.T).reshape(9, 9).T
 
 
 def gate_errors(program, block):
     """The average gate infidelity of a propagator's block, and the probability that it loses."""
-    process = abs(np.vdot(program.schedule.to_operator().data, block)) ** 2 / 9
-    survival = np.vdot(block, block).real / 3
-    return 1 - (3 * process + survival) / 4, 1 - survival
+    size = len(block)
+    process = abs(np.vdot(program.schedule.to_operator().data, block)) ** 2 / size**2
+    survival = np.vdot(block, block).real / size
+    return 1 - (size * process + survival) / (size + 1), 1 - survival
 
 
 def light_shift(program, atom):

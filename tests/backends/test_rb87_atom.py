@@ -1,6 +1,6 @@
 """The effective models and the budget against atoms with all their levels."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from qudit_gcdd.backends.rb87.amplitudes import solved_amplitudes
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, as_atom
 from qudit_gcdd.backends.rb87.laboratory import intensity, magnetic_amplitude
 from qudit_gcdd.backends.rb87.levels import rubidium
+from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.errors import InputError, SolverError
 from qudit_gcdd.linalg.tensor import traceless
 from tests.backends import explicit_atom as explicit
@@ -31,6 +32,17 @@ def pulses(circuit=None, rate=None, options=None, **device):
 
 def held(program):
     return program.block_hamiltonians((0,), range(program.num_samples))
+
+
+def uncorrected(program):
+    """The program, simulated without elimination and excitation."""
+
+    class Effective(AtomModel):
+        def corrects(self, variant):
+            return False
+
+    values = {field.name: getattr(program.model, field.name) for field in fields(AtomModel)}
+    return replace(program, model=Effective(**values))
 
 
 def test_the_line_strengths():
@@ -101,7 +113,7 @@ def test_the_papers_pulses_fail_on_the_real_atom():
                 float(f"{replace(program, model=one_level).error_budget().photons:.2g}") == photons
             )
         lossless = replace(program, atom="real", model=replace(program.model, linewidth_hz=0))
-        fidelity = gate_fidelity(lossless)
+        fidelity = gate_fidelity(uncorrected(lossless))
         assert (4 * fidelity - 1) / 3 == pytest.approx(0.1, abs=0.07)
         assert program.error_budget()["other hyperfine levels"] == pytest.approx(1 - fidelity)
         assert f"average gate infidelity of {1 - fidelity:.2g}" in program.summary()
@@ -243,7 +255,7 @@ def test_scattering_against_the_master_equation_with_excited_levels(decaying, en
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_budgets_scattering_is_the_simulated_one(engine):
     program = pulses(atom="real")
-    budget = program.error_budget()
+    budget, program = program.error_budget(), uncorrected(program)
     assert budget["scattering"] == pytest.approx(1 - gate_fidelity(program, None, engine), abs=1e-6)
     assert budget.leakage == pytest.approx(
         verify(program, None, np.eye(3) / 3, engine).leakage, abs=1e-6
@@ -317,12 +329,13 @@ def test_excitation_without_at_and_near_a_three_photon_resonance(last):
     assert program.error_budget()["auxiliary excitation"] == pytest.approx(lost, rel=0.01)
 
 
-def test_microwaves_that_are_too_fast_warn_and_the_default_for_two_atoms_is_not():
+def test_microwaves_that_are_too_fast_show_it_and_the_default_for_two_atoms_is_not():
     qc = QuditCircuit([3, 3])
     qc.h(1)
     assert pulses(qc, num_atoms=2, atom="real", drive="microwave").error_budget().total < 0.01
-    with pytest.warns(QuditGCDDWarning, match="elimination of F = 2"):
-        pulses(options={"gate_time": 0.025}, atom="real", drive="microwave")
+    fast = pulses(options={"gate_time": 0.025}, atom="real", drive="microwave")
+    assert 1 - gate_fidelity(fast) == pytest.approx(fast.error_budget().total, rel=0.05)
+    assert gate_fidelity(fast) < 0.99
 
 
 def test_counter_rotating_terms_against_the_laboratory_frame():

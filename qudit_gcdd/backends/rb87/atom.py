@@ -120,6 +120,7 @@ class DrivenAtom:
     Attributes:
         detunings: Delta_s in rad/s.
         gaps: Delta_s minus the offset of each auxiliary level, in rad/s: (s, n).
+        decay: For each polarisation, the amplitudes of emission to the qutrit: (3, 3, n).
     """
 
     def __init__(self, model: Levels, detunings_hz: tuple[float, ...]) -> None:
@@ -127,6 +128,7 @@ class DrivenAtom:
         self.detunings = 2 * np.pi * np.array(detunings_hz)
         self.gaps = 2 * np.pi * np.subtract.outer(detunings_hz, model.offsets_hz)
         self.linewidth = 2 * np.pi * model.linewidth_hz
+        self.decay = _decay(model)
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -176,7 +178,7 @@ class DrivenAtom:
         different colours can be told apart, so those paths do not.
         """
         excited = np.sqrt(self.linewidth) * self.admixture(amplitudes)
-        jumps = np.einsum("pme,ksen->kspmn", _decay(self.model), excited, optimize=True)
+        jumps = np.einsum("pme,ksen->kspmn", self.decay, excited, optimize=True)
         loss = (dagger(excited) @ (_lost_share(self.model) @ excited)).sum(axis=1)
         return jumps.reshape(len(amplitudes), 3 * len(self.gaps), 3, 3), loss
 

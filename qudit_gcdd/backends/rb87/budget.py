@@ -7,6 +7,7 @@ import scipy.linalg
 
 from qudit_gcdd.backends.rb87 import elimination
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, driven_atom, levels_of
+from qudit_gcdd.backends.rb87.corrections import alone
 from qudit_gcdd.errors import warn
 from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import dagger, kron, traceless
@@ -20,33 +21,32 @@ _MEANINGS = {
     "scattering": "spontaneous emission, with the loss to F = 2",
 }
 
+_MOST_SAMPLES_FOR_A_NOTE = 2**17
+"""Samples, summed over atoms, that take about a second. A report does not wait for more."""
+
 
 def error_budget(program: PulseProgram) -> ErrorBudget:
     """See `PulseProgram.error_budget`."""
     schedule = program.schedule
-    groups = comparison.linked_atoms(schedule)
-    atoms = [atom for group in groups for atom in group] if program.num_samples else []
+    atoms = _driven_atoms(program)
     on = {atom: program.on_atom(atom) for atom in (program.solved_for, program.atom, "real")}
     evolutions = {atom: comparison.played(moved) for atom, moved in on.items()}
-    everything = np.arange(program.num_samples)
-    edges = sum(
-        elimination.excitation(*driven_atom(program, atom, everything), program.dt)
-        for atom in atoms
-    )
+    dressed = [alone(program, atom) for atom in atoms]
     decays = [_decay(on["real"], atom) for atom in atoms]
     process, survival = (math.prod(decay[k] for decay in decays) for k in (0, 1))
     designed = evolutions[program.solved_for]
     causes = {
         "sampling": comparison.infidelity(schedule, comparison.intended(schedule), designed),
         "adiabatic elimination": elimination_error(program, evolutions[program.atom]),
-        "auxiliary excitation": -math.expm1(-edges),
+        "auxiliary excitation": max(0.0, 1 - math.prod(kept for _, kept, _ in dressed)),
         "other hyperfine levels": 0.0
         if program.solved_for == "real"
         else comparison.infidelity(schedule, designed, evolutions["real"]),
         "scattering": comparison.average_infidelity(schedule, process, survival),
     }
     notes = []
-    if max(causes["adiabatic elimination"], causes["auxiliary excitation"]) > 0.1:
+    largest = max(causes["adiabatic elimination"], causes["auxiliary excitation"])
+    if largest > 0.1 or any(fails for _, _, fails in dressed):
         notes.append(
             "The effective Hamiltonian fails here, so the entries for elimination and excitation "
             "are rough. A longer gate time lowers both; another sample rate may lower the second."
@@ -62,6 +62,29 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     )
 
 
+def left_out(program: PulseProgram) -> list[str]:
+    """What the effective model of the ideal atom leaves out, with its size."""
+    atoms = _driven_atoms(program)
+    if program.atom != "ideal" or not atoms:
+        return []
+    size = "error_budget() gives their size"
+    if len(atoms) * program.num_samples <= _MOST_SAMPLES_FOR_A_NOTE:
+        processes, survivals, failures = zip(*(alone(program, atom) for atom in atoms), strict=True)
+        error = comparison.average_infidelity(
+            program.schedule, math.prod(processes), math.prod(survivals)
+        )
+        size = (
+            "the drive is too strong to say what they cost"
+            if any(failures)
+            else f"they cost an average gate infidelity of "
+            f"{'roughly ' * bool(program.interactions)}{error:.1e}"
+        )
+    return [
+        f"The ideal atom leaves out adiabatic elimination and auxiliary excitation: {size}.",
+        'It also lacks the other levels and the decay of Rb-87. atom="real" includes all of these.',
+    ]
+
+
 def elimination_error(program: PulseProgram, effective: comparison.Evolution) -> float:
     """The infidelity that the next order in Omega / Delta adds to the `effective` evolution."""
     corrected = comparison.played(program, lambda atom, part: _next_order(program, atom, part))
@@ -69,7 +92,7 @@ def elimination_error(program: PulseProgram, effective: comparison.Evolution) ->
 
 
 def photons(program: PulseProgram) -> float:
-    """The photons that real atoms would scatter in all, averaged over the qutrits' states."""
+    """The photons that the circuit's atoms would scatter, averaged over the qutrits' states."""
     rates = {
         detuning: DrivenAtom(levels_of(program), (detuning,)).photon_rates()[0]
         for detuning in {channel.detuning_hz for channel in program.channels}
@@ -77,7 +100,12 @@ def photons(program: PulseProgram) -> float:
     return program.dt * sum(
         float(rates[c.detuning_hz][c.polarization + 1] * np.vdot(c.samples, c.samples).real)
         for c in program.channels
+        if c.atom in program.used_atoms
     )
+
+
+def _driven_atoms(program: PulseProgram) -> list[int]:
+    return [a for a in sorted(program.used_atoms) if program.num_samples and program.channels_on[a]]
 
 
 def _next_order(program: PulseProgram, atom: int, samples: range) -> np.ndarray:

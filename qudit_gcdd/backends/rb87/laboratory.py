@@ -89,8 +89,9 @@ def _real_atom_notes(program: PulseProgram) -> list[str]:
             f'drive="microwave" scatters none.'
         )
     if (error := elimination_error(program, comparison.played(program))) > 1e-3:
+        shown = "include" if program.atom == "real" else "leave out on the ideal atom"
         notes.append(
             f"The next order in Omega/Delta costs an infidelity of {error:.2g}, which verify and "
-            f"run leave out. A longer gate time lowers it."
+            f"run {shown}. A longer gate time lowers it."
         )
     return [*notes, "error_budget() gives every cause of error."]

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qudit_gcdd.backends.rb87.budget import elimination_error
 from qudit_gcdd.backends.rb87.colours import ColourDrive, Defaults
 from qudit_gcdd.backends.rb87.limits import DriveLimits
 from qudit_gcdd.backends.rb87.rate import per_period
-from qudit_gcdd.errors import warn
 from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.pulses import PulseProgram, comparison
 from qudit_gcdd.schedule import ProtectedSchedule
 
 _SIDEBAND_CLEARANCE = 0.2
@@ -37,15 +34,6 @@ class MicrowaveDrive(ColourDrive):
         periods={"ideal": 16, "real": 16},
     )
 
-    def sample(
-        self, schedule: ProtectedSchedule, sample_rate_hz: float | None, noise: NoiseModel | None
-    ) -> PulseProgram:
-        """The program, with a warning if the real atom loses more than 1% to elimination."""
-        program = super().sample(schedule, sample_rate_hz, noise)
-        if self.variant == "real":
-            _warn_if_too_fast(program)
-        return program
-
     def _default_rate(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
         rate = super()._default_rate(schedule, noise)
         return _clear_of_sidebands(schedule, rate, self.detunings_hz)
@@ -66,19 +54,3 @@ def _clear_of_sidebands(
     turns = np.outer(schedule.period / rates, detunings_hz)
     clearance = np.abs(turns - turns.round()).min(axis=1)
     return int(rates[np.argmax(np.minimum(clearance, _SIDEBAND_CLEARANCE))])
-
-
-def _warn_if_too_fast(program: PulseProgram) -> None:
-    """Nothing decays under microwaves, so a simulation would report a perfect gate."""
-    phases = np.zeros(len(program.dims))  # about what the next order in Omega / Delta can add
-    for c in program.channels:
-        detuning = 2 * np.pi * -c.detuning_hz
-        phases[c.atom] += program.dt * (np.abs(c.samples) ** 4).sum() / detuning**3
-    if np.linalg.norm(phases) > 0.1:
-        error = elimination_error(program, comparison.played(program))
-        if error > 0.01:
-            warn(
-                f"the elimination of F = 2 costs an infidelity of about {error:.2g}, which verify "
-                f"and run do not show; it falls as the square of the gate time and of the "
-                f"detunings. See error_budget()"
-            )

@@ -17,12 +17,13 @@ from qudit_gcdd.backends.rb87.atom import (
     require_off_resonance,
     require_qutrits,
 )
-from qudit_gcdd.backends.rb87.budget import error_budget
+from qudit_gcdd.backends.rb87.budget import error_budget, left_out
+from qudit_gcdd.backends.rb87.corrections import corrections
 from qudit_gcdd.backends.rb87.laboratory import program_summary
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.generators import spin_operators
 from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram
-from qudit_gcdd.pulses.program import DriveModel
+from qudit_gcdd.pulses.program import Corrections, DriveModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,18 @@ class AtomModel(Levels, DriveModel):
     def budget(self, program: PulseProgram) -> ErrorBudget:
         """Sampling, elimination, excitation, the other levels, and scattering."""
         return error_budget(program)
+
+    def corrects(self, variant: str) -> bool:
+        """The ideal atom is the paper's effective model, and gets no corrections."""
+        return variant == "real"
+
+    def corrections(self, program: PulseProgram, site: int) -> Corrections:
+        """Adiabatic elimination and auxiliary excitation."""
+        return corrections(program, site)
+
+    def left_out(self, program: PulseProgram) -> list[str]:
+        """On the ideal atom, the size of those corrections."""
+        return left_out(program)
 
     def summary(self, program: PulseProgram, title: str) -> Summary:
         """Intensities or fields, and what the real atom would do."""

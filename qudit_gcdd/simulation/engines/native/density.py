@@ -140,7 +140,7 @@ class DensityStepper:
         for index, (cluster, above) in enumerate(zip(self._clusters, self._above, strict=True)):
             dissipators, loss, own = cluster.evaluate(steps, memory)
             after |= own
-            if dissipators and self._small[index]:
+            if self._small[index] and (dissipators or loss is not None):
                 local[index] = superoperators(dissipators, loss)
                 dissipators = [
                     dissipator for dissipator in dissipators if dissipator.number in self._past

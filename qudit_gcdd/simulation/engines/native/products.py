@@ -31,7 +31,7 @@ class DenseGenerator:
         self._groups: list[_Group] = []
 
     def __bool__(self) -> bool:
-        return bool(self._groups)
+        return bool(self._groups or self.drift.any())
 
     def add(self, dissipators: Sequence[Dissipator], above: int) -> None:
         """Add the dissipators of one cluster, whose `inner` is on the whole register."""

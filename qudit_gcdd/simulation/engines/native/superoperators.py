@@ -17,12 +17,15 @@ _SLAB_ENTRIES = 2**16
 
 def superoperators(dissipators: list[Dissipator], loss: np.ndarray | None) -> np.ndarray:
     """The real generator on each node."""
-    outer = np.stack(
-        [dissipator.left @ dagger(dissipator.right) for dissipator in dissipators], axis=1
-    )
-    inner = np.stack([dissipator.inner for dissipator in dissipators], axis=1)
-    nodes, _, size, _ = inner.shape
-    drift = outer.swapaxes(1, 2).reshape(nodes, size, -1) @ inner.reshape(nodes, -1, size)
+    if dissipators:
+        outer = np.stack([term.left @ dagger(term.right) for term in dissipators], axis=1)
+        inner = np.stack([term.inner for term in dissipators], axis=1)
+    else:
+        assert loss is not None
+        outer = inner = loss[:, None][:, :0]
+    nodes, count, size, _ = inner.shape
+    rows = count * size
+    drift = outer.swapaxes(1, 2).reshape(nodes, size, rows) @ inner.reshape(nodes, rows, size)
     drift = -(drift if loss is None else drift + loss / 2)[:, None]
     identity = np.broadcast_to(np.eye(size), drift.shape)
     # The generator is the sum of before[k] rho after[k].
