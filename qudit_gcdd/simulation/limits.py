@@ -36,9 +36,14 @@ class Limits:
         if self.memory_gb is not None:
             _checks.positive("memory_gb", self.memory_gb)
 
+    @property
+    def memory_bytes(self) -> float:
+        """The most memory."""
+        return 1e9 * (self.memory_gb or _machine_gb() / 2)
+
     def check(self, what: str, cost: Cost, advice: str) -> None:
         """Raise a `SizeLimitError` if `cost` passes a limit."""
-        memory_gb = self.memory_gb or _machine_gb() / 2
+        memory_gb = self.memory_bytes / 1e9
         if cost.bytes > memory_gb * 1e9 or cost.seconds > self.hours * 3600:
             raise SizeLimitError(
                 f"{what} is too large to simulate: it would take about {cost.seconds / 3600:.2g} "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.program import Subject, schedule_of
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.evolution import LayerEvolution, SampledEvolution
+from qudit_gcdd.simulation.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Problem:
         points: About how many times the engines report.
         channel: Whether the whole channel is wanted, and not one state.
         progress: Whether to show a progress bar.
+        limits: The time and memory that an engine may spend on refining its result.
     """
 
     subject: Subject
@@ -39,6 +41,7 @@ class Problem:
     channel: bool = False
     progress: bool = False
     amplitudes: tuple[AmplitudeNoise, ...] = ()
+    limits: Limits = field(default_factory=Limits)
 
     @property
     def schedule(self) -> ProtectedSchedule:

@@ -86,6 +86,7 @@ class Solver:
                 sites,
                 self.tol / len(groups),
                 progress=self._progress,
+                limits=self.limits,
                 **task,
             )
             for sites in groups

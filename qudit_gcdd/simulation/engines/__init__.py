@@ -2,6 +2,7 @@
 
 from qudit_gcdd.simulation.engines.base import Engine
 from qudit_gcdd.simulation.engines.dynamics import DynamicsEngine
+from qudit_gcdd.simulation.engines.heom import HeomEngine
 from qudit_gcdd.simulation.engines.native import NativeEngine
 
-ENGINES: dict[str, type[Engine]] = {e.name: e for e in (DynamicsEngine, NativeEngine)}
+ENGINES: dict[str, type[Engine]] = {e.name: e for e in (DynamicsEngine, NativeEngine, HeomEngine)}
