@@ -249,7 +249,7 @@ def test_lindblad_terms_against_mesolve(rms):
         jumps, options = [qutip.Qobj(np.sqrt(700 * TAU) * jump)], {"atol": 1e-10, "rtol": 1e-9}
         return qutip.mesolve(hamiltonian, qutip.Qobj(state), [0, 1], jumps, options=options)
 
-    nodes, weights = gaussian(7 if rms else 1)
+    nodes, weights = gaussian(11 if rms else 1)
     exact = sum(w * final(x).final_state.full() for x, w in zip(nodes, weights, strict=True))
     found = verify(schedule, noise, state, "heom").final_state.data
     np.testing.assert_allclose(found, exact, atol=1e-6)
@@ -262,7 +262,7 @@ def test_a_program_with_scattering_against_its_samples():
     samples, one = program.sample_range(program.schedule.layers[0]), np.eye(3)
     nodes, weights = gaussian(9)
     states = np.tile(np.outer(state, state.conj()).reshape(9, 1), (9, 1, 1))
-    held = program.block_hamiltonians((0,), samples), *program.scattering(0, samples)
+    held = program.simulated_hamiltonians((0,), samples), *program.simulated_scattering(0, samples)
     field = 2 * np.pi * rms * nodes[:, None, None] * (np.kron(JZ, one) - np.kron(one, JZ))
     for hamiltonian, jumps, loss in zip(*held, strict=True):
         drift = -1j * hamiltonian - (loss + sum(j.conj().T @ j for j in jumps)) / 2
@@ -295,7 +295,7 @@ def test_it_says_how_far_it_got_and_goes_further_with_more_time():
     noise = noise_of([3], (np.diag(LEVELS), 0), bath=bath)
     exact = dephased(LEVELS, *thermal_exponents(density, bath.thermal_hz, 1.0, edges))
     reached = []
-    for hours in (0.01, 0.05):
+    for hours in (0.01, 0.04):
         with pytest.warns(QuditGCDDWarning, match="tol was not met") as caught:
             report = verify(idle([3]), noise, UNIFORM, "heom", 1e-9, limits=Limits(hours=hours))
         stated = float(re.search(r"about (\S+),", str(caught.pop(QuditGCDDWarning).message))[1])

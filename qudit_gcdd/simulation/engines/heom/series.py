@@ -53,7 +53,7 @@ class Convergence(NamedTuple):
 
 
 def summed(solutions: Solutions, tol: float) -> tuple[np.ndarray, Convergence]:
-    """Refine whatever has the largest error, until the errors meet `tol` or nothing is affordable."""
+    """Reduce the largest error, until the errors meet `tol` or nothing is affordable."""
 
     def correction(depth: int, fit: int) -> np.ndarray:
         return solutions.get(depth, fit) - solutions.get(depth - 1, fit)

@@ -39,7 +39,7 @@ class Stepper:
         self._step = np.inf
 
     def run(self, states: np.ndarray) -> np.ndarray:
-        """The states (mark, batch, D, D) at the marks of all layers. The baths start undisturbed."""
+        """The states (mark, batch, D, D) at the marks of all layers."""
         problem, size = self.problem, self.problem.size
         y = np.zeros((size, size, self.generator.shape[0] // size**2 * len(states)), complex)
         y[..., : len(states)] = np.moveaxis(states, 0, -1)
