@@ -1,7 +1,11 @@
 """The engine that hands the whole equation to qiskit-dynamics.
 
-The memory integrals are variables of the differential problem, next to the state, so this engine
-shares no quadrature and no stepping with the native one. Without noise it integrates the
+With C(t) = sum of c_j exp(-z_j t), each term of the noise adds
+
+    d rho / dt = L rho A - A L rho + h.c.,    L = sum of c_j M_j,    dM_j/dt = A^+ - z_j M_j.
+
+The M_j are variables of the differential equation, next to the state, so this engine shares no
+quadrature and no stepping with the native one. Without noise it solves dU/dt = -i H U for the
 laboratory Hamiltonian itself.
 """
 
@@ -24,6 +28,36 @@ from qudit_gcdd.simulation.limits import WAY_FORWARD, Cost
 from qudit_gcdd.simulation.problem import Problem
 
 _UNCOLLECTED = 2**19
+"""A judgement: the variables of finished steppers that may wait to be freed, 200 MB with copies."""
+
+_WORTH_COLLECTING = _UNCOLLECTED / 20
+"""A judgement: a layer that leaves under 10 MB behind is not worth the time of a collection."""
+
+_MAX_PHASE = 2
+"""A judgement: radians of the highest frequency per step, so that none is stepped over."""
+
+_SLACK = 10
+"""A judgement: DOP853 controls the error of a lower order than the one that it returns."""
+
+_FEWEST_STEPS = 100
+"""A judgement: where the bandwidth asks for few steps, the noise may still ask for this many."""
+
+_ROUNDING = 3e-14
+"""Just above the lowest relative tolerance that SciPy accepts, 100 machine epsilons."""
+
+_TINY = 1e-300
+"""It keeps the longest step finite in a layer with no bandwidth."""
+
+_KEPT_STEPS, _KEPT_SIZE = 4, 10**4
+"""A judgement: for so few steps and variables, keeping every step is cheaper than interpolating."""
+
+_CALLS_PER_STEP, _COPIES, _STABLE_STEP = 13, 24, 5
+"""DOP853 has 12 stages and an end point, stores 16 stages and some working copies, and is stable up
+to a rate times step of about 6."""
+
+_CALL_SECONDS, _ENTRY_SECONDS, _FLOPS = 1e-4, 2.5e-8, 3e10
+"""A judgement of a desktop's speed. It only decides what `Limits` refuses."""
+
 
 Derivative = Callable[[float, int, np.ndarray], np.ndarray]
 
@@ -45,17 +79,17 @@ class DynamicsEngine(RedfieldEngine):
         rates = np.concatenate([np.zeros(0), *(modes.rates for modes in self.modes)])
         variables = (1 if problem.unitary else batch + len(rates)) * size**2
         products = 4 if problem.unitary else terms * (3 + 2 * batch)
-        per_call = 1e-4 + 2.5e-8 * variables + products * 8 * size**3 / 3e10
+        per_call = _CALL_SECONDS + _ENTRY_SECONDS * variables + products * 8 * size**3 / _FLOPS
         steps = sum(
             _steps(evolution, bandwidth) + len(problem.marks(evolution))
             for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True)
         )
         # An explicit stepper must also follow the fastest exponential, and the noise itself.
         stiffness = np.abs(rates).max(initial=0) + self.noise_rate
-        steps = max(steps / 2, stiffness * problem.schedule.duration / 5)
+        steps = max(steps / _MAX_PHASE, stiffness * problem.schedule.duration / _STABLE_STEP)
         return Cost(
-            13 * steps * per_call,
-            16 * (24 * (variables + _UNCOLLECTED) + (4 + batch) * terms * size**2),
+            _CALLS_PER_STEP * steps * per_call,
+            16 * (_COPIES * (variables + _UNCOLLECTED) + (4 + batch) * terms * size**2),
         )
 
     def integrate(self, states: np.ndarray) -> Iterator[Snapshot]:
@@ -74,9 +108,9 @@ def _integrate_unitary(problem: Problem, states: np.ndarray) -> Iterator[Snapsho
     for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
 
         def schroedinger(
-            t: float, cell: int, u: np.ndarray, s: LayerEvolution = evolution
+            t: float, cell: int, u: np.ndarray, layer: LayerEvolution = evolution
         ) -> np.ndarray:
-            return -1j * s.hamiltonian(t, cell) @ u
+            return -1j * layer.hamiltonian(t, cell) @ u
 
         for time, unitary in _solve(problem, evolution, bandwidth, schroedinger, identity):
             # Rounding apart, this removes only the drift in the norm that the stepper leaves.
@@ -164,14 +198,13 @@ def _solve(
     length = evolution.duration / evolution.cells
     marks = problem.marks(evolution)
     stops = np.union1d(marks, [0] if evolution.smooth else np.arange(evolution.cells))
-    # Errors of the steps add up, and the stepper measures them as a root mean square. It measures
-    # the error of a lower order than the one it returns, which is over ten times smaller.
+    # The errors of the steps add up, and the stepper takes the root mean square over variables.
     steps = _steps(evolution, bandwidth) * problem.schedule.duration / evolution.duration
-    error = max(10 * problem.tol / (max(steps, 100) * math.sqrt(y.size)), 3e-14)
-    longest = 2 / max(bandwidth * length, 1e-300)
+    error = max(_SLACK * problem.tol / (max(steps, _FEWEST_STEPS) * math.sqrt(y.size)), _ROUNDING)
+    longest = _MAX_PHASE / max(bandwidth * length, _TINY)
     for number, (start, stop) in enumerate(pairwise(stops)):
         # SciPy's stepper, which holds many copies of y, is freed only by the cycle collector.
-        if number % max(1, _UNCOLLECTED // y.size) == 0 and y.size * len(stops) > _UNCOLLECTED / 20:
+        if number % max(1, _UNCOLLECTED // y.size) == 0 and y.size * len(stops) > _WORTH_COLLECTING:
             gc.collect()
         result = solve_ode(
             lambda x, y, cell=int(start): length * derivative(x * length, cell, y),
@@ -182,7 +215,9 @@ def _solve(
             rtol=error,
             first_step=min(stop - start, longest),
             max_step=longest,
-            t_eval=None if (stop - start) < 4 * longest and y.size < 10**4 else [stop],
+            t_eval=None
+            if (stop - start) < _KEPT_STEPS * longest and y.size < _KEPT_SIZE
+            else [stop],
         )
         if not result.success:
             raise SolverError(f"qiskit-dynamics failed: {result.message}")

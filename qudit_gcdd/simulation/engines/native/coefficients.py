@@ -1,4 +1,12 @@
-"""The operators of the equation on the nodes of steps of time, kept as local as they are."""
+"""The operators of the equation on the Gauss nodes, each on as few wires as it acts on.
+
+With U the noise-free propagator of the layer, and C(t) = sum of c_j exp(-z_j t),
+
+    A(t) = U^+ A U,    L(t) = sum of c_j M_j(t),    dM_j/dt = A^+(t) - z_j M_j.
+
+A jump operator J has no memory: it is the term with A = J^+ and L = J / 2. Gamma is the rate of
+loss from the levels.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +25,12 @@ from qudit_gcdd.simulation.evolution import LayerEvolution
 
 Memory = dict[int, np.ndarray]
 """For each term, by number, its memory matrices M_j, stacked."""
+
+_SHIFTS_TRIED = 8
+"""A judgement: each eigenvalue tried costs an SVD, and any of them gives the same equation."""
+
+_RANK_ROUNDING = 1e-14
+"""Singular values below this share of the norm, some fifty roundings, are zero."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class Steps:
 class Dissipator(NamedTuple):
     """One term L rho A - A L rho on every node, where A = left right^+ up to a constant.
 
-    `number` is that of the bath's term, or None for spontaneous emission.
+    `inner` is L. `number` is the index of the term, or None for spontaneous emission.
     """
 
     number: int | None
@@ -47,7 +61,7 @@ class Dissipator(NamedTuple):
 
 
 class Cluster:
-    """Whole blocks of a layer that hold some terms entirely."""
+    """Wires that no gate of the layer and no term of the noise links to the others."""
 
     def __init__(
         self, evolution: LayerEvolution, wires: Wires, terms: Sequence[Term], modes: Sequence[Modes]
@@ -67,7 +81,7 @@ class Cluster:
     def evaluate(
         self, steps: Steps, memory: Memory
     ) -> tuple[list[Dissipator], np.ndarray | None, Memory]:
-        """The dissipators and the loss rate operator on all nodes, and the memory afterwards."""
+        """The dissipators and Gamma on all nodes, and the memory afterwards."""
         times = steps.times
         unitary = self.evolution.propagator(self.wires, times)
         adjoint = np.ascontiguousarray(dagger(unitary))
@@ -97,7 +111,10 @@ class Cluster:
 def _convolve(
     source: np.ndarray, memory: np.ndarray, modes: Modes, steps: Steps
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The memory integral of `source` on every node, and the memory matrices after the last."""
+    """L on every node for `source` = A^+, and the M_j after the last step. Step by step,
+
+    L = within A^+ + recall M,    and then    M <- decay M + gather A^+.
+    """
     rule = memory_rule(steps.rule, modes, steps.length)
     values = source.reshape(steps.count, len(steps.rule.nodes), -1)
     history = np.concatenate([memory.reshape(1, len(memory), -1), rule.gather @ values])
@@ -114,8 +131,8 @@ def _factors(term: Term, wires: Wires, dims: tuple[int, ...]) -> tuple[np.ndarra
     The constant is the eigenvalue that leaves the lowest rank, which is the cost of the term.
     """
     identity = np.eye(len(term.operator))
-    shifts = [0, *np.unique(np.linalg.eigvals(term.operator).round(16))[:8]]
-    tiny = 1e-14 * term.norm
+    shifts = [0, *np.unique(np.linalg.eigvals(term.operator).round(16))[:_SHIFTS_TRIED]]
+    tiny = _RANK_ROUNDING * term.norm
     shift = min(shifts, key=lambda s: np.linalg.matrix_rank(term.operator - s * identity, tiny))
     u, values, vh = np.linalg.svd(extend(term.operator - shift * identity, term.wires, wires, dims))
     rank = max(1, np.count_nonzero(values > tiny))

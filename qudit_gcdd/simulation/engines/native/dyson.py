@@ -1,4 +1,10 @@
-"""The solution of a linear equation over one step, by its Dyson series on the Gauss nodes."""
+"""The solution of a linear equation over one step, by its Dyson series on the Gauss nodes.
+
+    dy/dt = G(t) y    gives    y = y_0 + y_1 + ...,    y_k(t) = integral of G y_(k-1) from 0 to t.
+
+With the gain g = h |G y_(k-1)| / |y_(k-1)| over a step of length h, the next term is at most about
+g |y_k|. The series ends when that is below the error allowed.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,6 +15,10 @@ import numpy as np
 from qudit_gcdd.simulation.engines.native.coefficients import Steps
 
 _MAX_TERMS = 18
+"""Term k is about g^k / k!, which at a gain of 1 is rounding by now. Beyond, halve the step."""
+
+_MAX_GAIN = 8
+"""At this gain the last term, 8^18 / 18!, is still above 1, so the series is given up at once."""
 
 
 class StepTooLong(Exception):
@@ -27,7 +37,7 @@ Response = Callable[[np.ndarray], Change]
 
 
 def integral(rate: np.ndarray, steps: Steps) -> Change:
-    """The change that a rate, with shape (step, node, ...), makes by itself."""
+    """The integral of a rate, with shape (step, node, ...), from the start of each step."""
     matrix = steps.length * np.vstack([steps.rule.running, steps.rule.weights])
     total = (matrix @ _real_rows(rate)).view(rate.dtype)
     total = total.reshape(len(rate), -1, *rate.shape[2:])
@@ -55,7 +65,7 @@ def dyson_sum(
     total = None
     for _ in range(_MAX_TERMS):
         gain = steps.length * size_of(rate, steps) / norm
-        if not gain <= 8:
+        if not gain <= _MAX_GAIN:
             break
         term = response(rate) if response else integral(rate, steps)
         if total is None:
@@ -71,7 +81,7 @@ def dyson_sum(
 
 
 def size_of(values: np.ndarray, steps: Steps) -> float:
-    """The largest, over steps, of the root mean square over time of the Frobenius norm."""
+    """|y| = sqrt(the mean over a step of Tr y^+ y), for the step where that is largest."""
     rows = _real_rows(values)
     squares = (rows[..., None, :] @ rows[..., None])[..., 0, 0]
     return math.sqrt((squares @ steps.rule.weights).max())

@@ -1,4 +1,8 @@
-"""Stepping by superoperators: for small registers, and for whole channels."""
+"""Stepping by superoperators: for small registers, and for whole channels.
+
+The map of a step solves d Phi / dt = G(t) Phi from Phi = 1, whatever the state. So the maps of many
+steps are found at once, and then rho_(k+1) = Phi_k rho_k.
+"""
 
 import math
 
@@ -13,6 +17,7 @@ from qudit_gcdd.simulation.evolution import LayerEvolution
 from qudit_gcdd.simulation.problem import Problem
 
 _BATCH_ENTRIES = 2**18
+"""A judgement: two megabytes of generators outweigh the cost of a call, and stay in the cache."""
 
 
 class MapStepper:

@@ -13,6 +13,7 @@ from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.simulation.engines.native.coefficients import Dissipator
 
 _SLAB_ENTRIES = 2**15
+"""A judgement: a few stacks of half a megabyte stay in the processor's cache together."""
 
 
 class _Group(NamedTuple):
@@ -23,10 +24,13 @@ class _Group(NamedTuple):
 
 
 class DenseGenerator:
-    """L rho A - A L rho + h.c. on every node, for local A and dense L."""
+    """G rho = (sum of L rho A) - D rho + h.c. on every node, for local A and dense L.
+
+    With A = l r^+ of low rank, (L rho A)^T = conj(r) (l^T rho^T) L^T, and A L = l (r^+ L).
+    """
 
     def __init__(self, drift: np.ndarray) -> None:
-        """`drift` is a stack of zeros, in the precision to work in. It becomes the sum of A L."""
+        """`drift` starts as zeros. It becomes D = sum of A L, to which the caller adds Gamma / 2."""
         self.drift = drift
         self._groups: list[_Group] = []
 
@@ -35,9 +39,9 @@ class DenseGenerator:
 
     def add(self, dissipators: Sequence[Dissipator], above: int) -> None:
         """Add the dissipators of one cluster, whose `inner` is on the whole register."""
-        dtype, inners = self.drift.dtype, [dissipator.inner for dissipator in dissipators]
-        lefts = [dissipator.left.astype(dtype) for dissipator in dissipators]
-        rights = [dagger(dissipator.right).astype(dtype) for dissipator in dissipators]
+        inners = [term.inner for term in dissipators]
+        lefts = [term.left for term in dissipators]
+        rights = [dagger(term.right) for term in dissipators]
         stacked = np.concatenate(lefts, axis=2)
         for slab in self._slabs():
             thin = [_on_rows(r[slab], m[slab], above) for r, m in zip(rights, inners, strict=True)]
@@ -48,10 +52,10 @@ class DenseGenerator:
         self._groups.append(_Group(above, lefts, right, inners))
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
-        """The transposed rates, from the transposed states on the nodes."""
-        result = np.empty(states.shape, self.drift.dtype)
+        """(G rho)^T, from rho^T on each node."""
+        result = np.empty(states.shape, complex)
         for slab in self._slabs():
-            state = states[slab].astype(self.drift.dtype, copy=False)
+            state = states[slab]
             half = state @ self.drift[slab].swapaxes(1, 2)
             for group in self._groups:
                 thin = []

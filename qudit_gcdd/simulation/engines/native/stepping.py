@@ -1,4 +1,9 @@
-"""Choosing the steps and the nodes of each layer, and walking through them."""
+"""Choosing the steps and the nodes of each layer, and walking through them.
+
+The generator has frequencies up to the layer's bandwidth w. Over a step of length h, n Gauss nodes
+integrate a product of two such factors with an error of about J_2n(w h), which gives n. Each step
+may add an error of (tol / 4) h / T, for a schedule of duration T.
+"""
 
 import math
 from collections import Counter
@@ -22,16 +27,49 @@ from qudit_gcdd.simulation.problem import Problem
 Stepper = MapStepper | DensityStepper
 
 _MAPS_UP_TO = 6
+"""Up to this dimension one state is stepped by maps. See benchmarks/paths.py for the crossover."""
+
 _MAX_PHASE = 56.0
+"""A judgement, in radians: a longer step needs hardly fewer nodes per radian, and its integration
+matrix grows as their square."""
+
 _MAX_ORDER = 64
+"""A judgement: about one and a half times the nodes that `_MAX_PHASE` needs. Beyond, halve the
+step."""
+
 _NODES_PER_STEP = 48
+"""A judgement: a step over held samples gets about as many nodes as the longest smooth one."""
+
 _MAX_HALVINGS = 20
+"""A judgement: noise that needs steps a million times shorter has wrong units."""
+
 _ROUNDING = 3e-14
+"""A judgement: no step is asked for an error below about a hundred roundings of the state."""
+
+_LEAST_SMOOTH_ORDER = 6
+"""A judgement: where the bandwidth asks for few nodes, the noise's higher orders still need
+some."""
+
+_TESTED_STEPS, _ALWAYS_TESTED, _ORDER_PARTS = 4, 3, 6
+"""A judgement that keeps the test of a grid a small part of the work: it takes four steps, in the
+first three layers, with a sixth more nodes."""
+
+_UNITARY_FLOPS, _MAP_FLOPS, _DENSITY_FLOPS = 5e10, 4e10, 1e11
+"""A judgement of a desktop's speed in matrix products. It only decides what `Limits` refuses."""
+
+_MAP_TERM_SECONDS, _DENSITY_TERM_SECONDS, _ENTRY_SECONDS = 2e-6, 1e-5, 2e-8
+"""Likewise, for one node: NumPy's calls for one term, and the passes over one matrix entry."""
+
+_NODES_PER_DECAY = 30
+"""A judgement: without control, each decay time takes about one step, of this many nodes."""
+
+_MEMORY_COPIES = 1.3
+"""A judgement: between layers, the memory matrices are copied one term at a time."""
 
 
 @dataclass(frozen=True)
 class _Grid:
-    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth piece."""
+    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth part."""
 
     evolution: LayerEvolution
     cells: float
@@ -41,12 +79,13 @@ class _Grid:
     def for_bandwidth(
         cls, evolution: LayerEvolution, bandwidth: float, longest: float, error: float
     ) -> "_Grid":
+        """The longest steps with w h <= `_MAX_PHASE`, and their nodes."""
         phase = bandwidth * evolution.duration / evolution.cells
         cells = 2.0 ** math.floor(math.log2(min(longest, evolution.cells)))
         while phase * cells > _MAX_PHASE:
             cells /= 2
         order = order_for(phase * (cells if evolution.smooth else min(cells, 1)), error)
-        order = max(order, 6 if evolution.smooth else 2)
+        order = max(order, _LEAST_SMOOTH_ORDER if evolution.smooth else 2)
         while not evolution.smooth and cells > 1 and cells * order > _NODES_PER_STEP:
             cells /= 2
         return cls(evolution, cells, order)
@@ -71,22 +110,27 @@ class NativeEngine(RedfieldEngine):
         problem, batch = self.problem, self.batch
         size, layers = problem.size, len(problem.schedule.layers)
         if problem.unitary:
-            return Cost(layers * batch * 32 * size**3 / 5e10, 16 * 8 * batch * size**2)
+            return Cost(layers * batch * 32 * size**3 / _UNITARY_FLOPS, 16 * 8 * batch * size**2)
         nodes, widest = 0.0, 1
         for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
             grid = _Grid.for_bandwidth(evolution, bandwidth, problem.stride(evolution), problem.tol)
             nodes += grid.nodes * (evolution.cells / grid.cells + 2)
             widest = max(widest, grid.nodes * 4 // 3)
         # Strong noise shortens the steps. A control keeps most of that rate from acting.
-        per_unit = 30 if problem.schedule.control == "none" else 1
+        per_unit = _NODES_PER_DECAY if problem.schedule.control == "none" else 1
         nodes = max(nodes, per_unit * self.noise_rate * problem.schedule.duration)
         dissipators = len(problem.terms) + 9 * len(problem.sites) * problem.scatters
         memory = 16 * sum(len(modes.rates) for modes in self.modes) * size**2
         if self._uses_maps:
-            per_node = 2e-6 * dissipators + 2e-8 * size**4 + 6 * size**6 / 4e10
+            per_node = _MAP_TERM_SECONDS * dissipators + _ENTRY_SECONDS * size**4
+            per_node += 6 * size**6 / _MAP_FLOPS
             return Cost(nodes * per_node, 8 * (4 * widest + 12) * size**4 + 3 * memory)
-        per_node = dissipators * (1e-5 + 2e-8 * size**2 + 6 * size**3 / 1e11)
-        return Cost(nodes * per_node, 16 * widest * (dissipators + 6) * size**2 + 1.3 * memory)
+        per_node = dissipators * (
+            _DENSITY_TERM_SECONDS + _ENTRY_SECONDS * size**2 + 6 * size**3 / _DENSITY_FLOPS
+        )
+        return Cost(
+            nodes * per_node, 16 * widest * (dissipators + 6) * size**2 + _MEMORY_COPIES * memory
+        )
 
     def integrate(self, states: np.ndarray) -> Iterator[Snapshot]:
         """Evolve a stack of Hermitian matrices, and report them at every mark."""
@@ -146,12 +190,12 @@ class _Walk:
         """
         key = grid.cells, grid.order
         confirmed[key] += 1
-        if confirmed[key] > 3 and confirmed[key].bit_count() > 1:
+        if confirmed[key] > _ALWAYS_TESTED and confirmed[key].bit_count() > 1:
             return grid
-        cells, count = self._next_steps(grid, 4)
+        cells, count = self._next_steps(grid, _TESTED_STEPS)
         coarse = self._advance(grid, cells, count)[0][-1]
         while grid.order < _MAX_ORDER:
-            finer = replace(grid, order=grid.order + max(1, grid.order // 6))
+            finer = replace(grid, order=grid.order + max(1, grid.order // _ORDER_PARTS))
             fine = self._advance(finer, cells, count)[0][-1]
             change = np.linalg.norm(fine - coarse) / math.sqrt(len(fine))
             if change <= 2 * count * self._allowed(cells):

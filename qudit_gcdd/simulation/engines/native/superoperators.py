@@ -13,10 +13,16 @@ from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.simulation.engines.native.coefficients import Dissipator
 
 _SLAB_ENTRIES = 2**16
+"""A judgement: a megabyte of complex numbers at a time stays in the processor's cache."""
 
 
 def superoperators(dissipators: list[Dissipator], loss: np.ndarray | None) -> np.ndarray:
-    """The real generator on each node."""
+    """The real matrix, on each node, of
+
+    G rho = sum of (L rho A + h.c.) + K rho + rho K^+,    K = -(sum of A L) - Gamma / 2.
+
+    If (G rho)_ab = T_abcd rho_cd, then on the stored Re + Im it is Re T_abcd + Im T_abdc.
+    """
     if dissipators:
         outer = np.stack([term.left @ dagger(term.right) for term in dissipators], axis=1)
         inner = np.stack([term.inner for term in dissipators], axis=1)
@@ -50,24 +56,24 @@ class ProductBasis:
         self._paired = [axis for k in range(count) for axis in (k, count + k)]
 
     def coefficients(self, transposed: np.ndarray) -> np.ndarray:
-        """From a stack of transposed matrices to rows of coefficients."""
+        """A row of Tr(B rho) for each transposed rho, over the products B of basis operators."""
         rows = np.empty((len(transposed), transposed[0].size))
         for row, matrix in zip(rows, transposed, strict=True):
             tensor = matrix.reshape(self._sizes * 2).transpose(self._paired)
             row[:] = self._mix(np.ascontiguousarray(tensor), 1j).real.ravel()
         return rows
 
-    def matrices(self, rows: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """The inverse of `coefficients`."""
+    def matrices(self, rows: np.ndarray) -> np.ndarray:
+        """The inverse of `coefficients`: rho = sum of Tr(B rho) B, transposed."""
         size = math.prod(self._sizes)
-        result = np.empty((len(rows), size, size), dtype)
+        result = np.empty((len(rows), size, size), complex)
         for matrix, row in zip(result, rows, strict=True):
-            tensor = self._mix(row.reshape(np.repeat(self._sizes, 2)).astype(dtype), -1j)
+            tensor = self._mix(row.reshape(np.repeat(self._sizes, 2)), -1j)
             matrix.reshape(self._sizes * 2).transpose(self._paired)[...] = tensor
         return result
 
     def apply(self, generators: dict[int, np.ndarray], rows: np.ndarray) -> np.ndarray:
-        """The sum of some clusters' generators, by cluster number, on the rows of all nodes."""
+        """The sum of 1 (x) G_c (x) 1 over the clusters c in `generators`, on each node's row."""
         result = np.zeros(rows.shape)
         for cluster, stack in generators.items():
             above = math.prod(self._sizes[: len(self._sizes) - 1 - cluster]) ** 2
