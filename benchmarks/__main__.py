@@ -5,7 +5,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-NAMES = ("compiler", "engines", "large", "estimates", "tuning", "atom")
+NAMES = ("compiler", "engines", "paths", "large", "estimates", "tuning", "atom", "sampling")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {sorted(unknown)}; there are {', '.join(NAMES)}")

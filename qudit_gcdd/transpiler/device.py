@@ -19,7 +19,10 @@ from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
 
 DEFAULT_GATE_TIME = 1e-3
+"""A judgement: the paper's results depend only on ratios, so a round unit serves."""
+
 DEFAULT_PERIODS = 64
+"""A judgement: under the paper's noise, the Hadamard gate then has an error just below 1e-3."""
 
 
 @dataclass(frozen=True, eq=False)

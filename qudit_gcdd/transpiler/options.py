@@ -11,6 +11,10 @@ from qudit_gcdd.transpiler.device import Device
 
 CONTROLS = ("auto", "standard", "tuned", "none")
 MAX_PERIODS = 10**9
+"""A judgement: far beyond any drive, yet a time in periods still resolves 1e-7 of a period."""
+
+_LOWEST_TARGET, _HIGHEST_TARGET = 1e-9, 0.5
+"""Ten times the solver's lowest tol, and the error of a qubit that has lost its state entirely."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,11 @@ def checked_options(
     if target_infidelity is not None:
         if periods is not None:
             raise InputError("give either periods or target_infidelity, not both")
-        if not 1e-9 <= _checks.real("target_infidelity", target_infidelity) <= 0.5:
+        if (
+            not _LOWEST_TARGET
+            <= _checks.real("target_infidelity", target_infidelity)
+            <= _HIGHEST_TARGET
+        ):
             raise InputError(
                 f"target_infidelity is 1 - fidelity, and must be at least 1e-9 and at most 0.5, "
                 f"got {target_infidelity}"

@@ -20,8 +20,10 @@ from qudit_gcdd.linalg.tensor import Wires
 from qudit_gcdd.transpiler.device import Device
 
 _SEARCH_STEPS = 200_000
+"""A judgement: it ends a search that could take exponential time, while the user still waits."""
+
 SABRE_TRIALS = 4
-"""Fixed, because Qiskit's default depends on the number of processors."""
+"""Fixed, because Qiskit's default depends on the number of processors. Four is a judgement."""
 
 
 class Islands:

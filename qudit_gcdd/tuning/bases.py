@@ -25,12 +25,52 @@ from qudit_gcdd.tuning.objective import IdleError
 from qudit_gcdd.tuning.site_noise import SiteNoise
 
 CANDIDATES = 4
+"""A judgement: each one costs an estimate of the circuit, and the idle error ranks them roughly."""
+
 _LARGEST_OPERATOR = 16
+"""A judgement: two sites of four levels. The harmonics of larger operators make a search slow."""
+
 _MOST_PANELS = 100
+"""A judgement: it leaves out joint noise on time scales so far apart that one cycle is slow to
+integrate."""
+
 _JOINT_PRICE = 50
+"""A judgement: the work for joint noise in one evaluation, in the units of `_price`."""
+
 _WORK_PER_KIND = 2500
+"""A judgement: the evaluations for a kind of site. benchmarks/tuning.py shows 1 to 3 s per wire."""
+
 _MAX_STARTS = 12
+"""A judgement: it ends the search where descents are so short that the budget is not used up."""
+
 _MAX_CALLS = 120
+"""A judgement: after this many evaluations, a new start is a better use of the budget."""
+
+_FIRST_ALLOWANCE = 2.5
+"""A judgement: the strongest joint noise may pass `_JOINT_PRICE` by this factor, as it matters
+most."""
+
+_ENTRIES_PER_CALL = 2e5
+"""A judgement: products over this many entries cost as much as the calls of one evaluation."""
+
+_TERMS_PER_KIND = 3
+"""A judgement: a site with this many terms of noise gets `_WORK_PER_KIND` evaluations."""
+
+_FIRST_ROUND_PARTS, _SHARES = 24, (0.25, 0.2, 0.1, 0.1)
+"""A judgement: each variant first gets a 24th of the budget, and the candidates then these
+shares."""
+
+_FEWEST_CALLS, _CALLS_FOR_A_START = 5, 20
+"""A judgement: a descent needs a few evaluations to move, and a new start more to catch up."""
+
+_START_SPREAD = 2
+"""A judgement: with entries of this many radians in X, exp(i X) is far from the identity."""
+
+_LEAST_GAIN = 1e-5
+"""A judgement: a descent ends when the logarithm of the error falls by less than this share."""
+
+_ERROR_FLOOR = 1e-20
+"""It keeps the logarithm finite, and is far below any error that can be resolved."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +134,7 @@ def _affordable(standard: Sequence[Control], noise: SiteNoise) -> SiteNoise:
     work = 0.0
     for terms, controls in sorted(counts, key=lambda k: -counts[k] * sum(t.norm**2 for t in k[0])):
         price = len(terms) * _price(controls)
-        if work + price <= _JOINT_PRICE * (1 if taken else 2.5):
+        if work + price <= _JOINT_PRICE * (1 if taken else _FIRST_ALLOWANCE):
             taken.add((terms, controls))
             work += price
     return {s: terms for s, terms in small.items() if len(s) == 1 or keys[s] in taken}
@@ -104,7 +144,7 @@ def _price(controls: Sequence[Control]) -> float:
     """What one term on these sites costs to evaluate, in units of one on a qutrit."""
     spread = 1 + 2 * highest_harmonic(controls)
     harmonics = min(spread, math.prod(2 * c.dim**2 - 1 for c in controls))
-    return 1 + (harmonics * math.prod(c.dim for c in controls)) ** 2 / 2e5
+    return 1 + (harmonics * math.prod(c.dim for c in controls)) ** 2 / _ENTRIES_PER_CALL
 
 
 @lru_cache(maxsize=128)
@@ -117,15 +157,16 @@ def _solve(problem: _Problem) -> list[tuple[Control, ...]]:
     price = sum(
         len(terms) * _price([variants[0][k] for k in own]) for terms, own, _ in problem.groups
     )
-    calls = _WORK_PER_KIND * 3 * len(problem.kinds) / price
+    calls = _WORK_PER_KIND * _TERMS_PER_KIND * len(problem.kinds) / price
     for search in searches:
-        search.descend(search.random_bases(random), max(5, min(_MAX_CALLS, int(calls / 24))))
+        most = max(_FEWEST_CALLS, min(_MAX_CALLS, int(calls / _FIRST_ROUND_PARTS)))
+        search.descend(search.random_bases(random), most)
     searches = sorted(searches, key=lambda search: search.error)[:CANDIDATES]
-    for share, search in zip((0.25, 0.2, 0.1, 0.1), searches, strict=True):
+    for share, search in zip(_SHARES, searches, strict=True):
         budget = int(share * calls)
-        budget -= search.descend(search.bases, max(5, min(_MAX_CALLS, budget)))
+        budget -= search.descend(search.bases, max(_FEWEST_CALLS, min(_MAX_CALLS, budget)))
         for _ in range(_MAX_STARTS):
-            if budget > 20:
+            if budget > _CALLS_FOR_A_START:
                 budget -= search.descend(search.random_bases(random), min(_MAX_CALLS, budget))
     return [search.controls for search in sorted(searches, key=lambda search: search.error)]
 
@@ -147,7 +188,8 @@ class _Search:
 
     def random_bases(self, random: np.random.Generator) -> list[np.ndarray]:
         return [
-            exponential(from_real(2 * random.normal(size=(c.dim, c.dim)))) for c in self._variant
+            exponential(from_real(_START_SPREAD * random.normal(size=(c.dim, c.dim))))
+            for c in self._variant
         ]
 
     def descend(self, origins: list[np.ndarray], most: int) -> int:
@@ -169,7 +211,7 @@ class _Search:
             slopes = [_through_exponential(g, *s) for g, s in zip(gradients, spectra, strict=True)]
             return math.log(error), np.concatenate([to_real(s).ravel() for s in slopes]) / error
 
-        options = {"maxfun": most, "ftol": 1e-5}
+        options = {"maxfun": most, "ftol": _LEAST_GAIN}
         return minimize(
             logarithm, np.zeros(cuts[-1]), jac=True, method="L-BFGS-B", options=options
         ).nfev
@@ -181,7 +223,7 @@ class _Search:
             total += count * error
             for kind, gradient in zip(kinds, own, strict=True):
                 gradients[kind] += count * gradient
-        return max(total, 0.0) + 1e-20, gradients
+        return max(total, 0.0) + _ERROR_FLOOR, gradients
 
 
 def _through_exponential(

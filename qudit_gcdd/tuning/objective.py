@@ -14,7 +14,8 @@ from qudit_gcdd.noise.terms import Term
 from qudit_gcdd.simulation.estimate import integrals
 
 _GATE_SPREAD = 2.0
-"""Radians per gate time by which a typical gate shifts the frequencies of a coupling."""
+"""Radians per gate time by which a typical gate shifts the frequencies of a coupling.
+A judgement: the narrowest generator of a gate has levels less than 2 pi apart."""
 
 
 class IdleError:

@@ -10,12 +10,25 @@ from qudit_gcdd.control import Control
 from qudit_gcdd.noise.terms import Term
 from qudit_gcdd.simulation.estimate.integrals import mean_square
 from qudit_gcdd.tuning.site_noise import SiteNoise, idle_error_parts
-from qudit_gcdd.tuning.time_scales import Palette, control_width
+from qudit_gcdd.tuning.time_scales import WIDTH_ROUNDING, Palette, control_width
 
 _RANKED_UP_TO = 128
+"""A judgement: the moves, and the cost of judging each, grow with the largest multiplier."""
+
 _LARGEST_OPERATOR = 36
+"""A judgement: two sites of six levels. Larger operators are slow to judge."""
+
 _STRONGEST = 64
+"""A judgement: weaker couplings than these add as much work, and matter least."""
+
 _EVALUATIONS = 600
+"""A judgement: about ten choices judged on all the strongest couplings, to bound the work."""
+
+_LEAST_GAIN = 1e-6
+"""A judgement: a smaller share is a tie, which rounding must not decide."""
+
+_ROUNDING = 1e-12
+"""A judgement: peaks that differ by this share are equal but for rounding."""
 
 
 def best_multipliers(
@@ -57,10 +70,12 @@ def best_multipliers(
         while current != previous:
             previous = current
             for candidate in _moves(palette, previous, peak):
-                if len(seen) < _EVALUATIONS and error(candidate) < error(current) * (1 - 1e-6):
+                if len(seen) < _EVALUATIONS and error(candidate) < error(current) * (
+                    1 - _LEAST_GAIN
+                ):
                     current = candidate
         best.append(current)
-    return best[-1] if error(best[-1]) < error(best[0]) * (1 - 1e-6) else best[0]
+    return best[-1] if error(best[-1]) < error(best[0]) * (1 - _LEAST_GAIN) else best[0]
 
 
 def _moves(
@@ -70,12 +85,12 @@ def _moves(
     changes = [
         {colour: m}
         for colour, dim in enumerate(palette.dims)
-        for m in range(1, math.floor(peak / control_width(dim) + 1e-9) + 1)
+        for m in range(1, math.floor(peak / control_width(dim) + WIDTH_ROUNDING) + 1)
     ]
     pairs = combinations(range(len(multipliers)), 2)
     for change in [*changes, *({a: multipliers[b], b: multipliers[a]} for a, b in pairs)]:
         candidate = tuple(change.get(colour, m) for colour, m in enumerate(multipliers))
-        if palette.peak(candidate) <= peak * (1 + 1e-12) and palette.valid(candidate):
+        if palette.peak(candidate) <= peak * (1 + _ROUNDING) and palette.valid(candidate):
             yield candidate
 
 

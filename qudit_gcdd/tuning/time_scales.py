@@ -14,7 +14,19 @@ from qudit_gcdd.control.decoupling import separated
 from qudit_gcdd.linalg.tensor import Wires
 
 _SEARCH_STEPS = 20_000
+"""A judgement: the bound on the backtracking for each peak drive, which could be exponential."""
+
 _SEARCHED_UP_TO = 1500
+"""A judgement: the table of pairs grows as the square of the multiplier, to two million here."""
+
+_COLOURS_PER_STEP = 8
+"""A judgement: narrowing the masks of this many colours counts as one more step."""
+
+_BATCH = 256
+"""A judgement: multipliers tested in one call of NumPy. It changes no result."""
+
+WIDTH_ROUNDING = 1e-9
+"""A judgement: far above the rounding in a spectral width, and far below one multiplier."""
 
 
 @dataclass(frozen=True)
@@ -88,10 +100,10 @@ def lowest_drive(palette: Palette) -> tuple[int, ...]:
         return best
     widths = [control_width(dim) for dim in palette.dims]
     peaks = sorted({m * w for w in set(widths) for m in range(1, int(palette.peak(best) / w) + 1)})
-    low, high = 0, sum(peak < palette.peak(best) - 1e-9 for peak in peaks)
+    low, high = 0, sum(peak < palette.peak(best) - WIDTH_ROUNDING for peak in peaks)
     while low < high:
         middle = (low + high) // 2
-        found = _search(palette, [math.floor(peaks[middle] / w + 1e-9) for w in widths])
+        found = _search(palette, [math.floor(peaks[middle] / w + WIDTH_ROUNDING) for w in widths])
         low, high, best = (low, middle, found) if found else (middle + 1, high, best)
     return best
 
@@ -111,7 +123,7 @@ def _greedy(palette: Palette) -> tuple[int, ...]:
         ]
         start = 1 + max(reaches, default=0)
         while colour not in chosen:
-            candidates = np.arange(start, start := start + 256)
+            candidates = np.arange(start, start := start + _BATCH)
             for other in (c for c in chosen if (min(c, colour), max(c, colour)) in pairs):
                 dims = palette.dims[colour], palette.dims[other]
                 candidates = candidates[separated(dims, candidates, chosen[other])]
@@ -137,7 +149,7 @@ def _search(palette: Palette, caps: list[int]) -> tuple[int, ...] | None:
             return ()
         colour, mask = len(masks) - 1, masks[-1]
         while mask.bit_count() >= dims[: colour + 1].count(dims[colour]) and steps < _SEARCH_STEPS:
-            steps += 1 + colour // 8
+            steps += 1 + colour // _COLOURS_PER_STEP
             m = mask.bit_length() - 1
             mask ^= 1 << m
             narrowed = [

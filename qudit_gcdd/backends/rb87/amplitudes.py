@@ -14,11 +14,30 @@ from qudit_gcdd.errors import SolverError
 from qudit_gcdd.linalg.tensor import dagger, traceless
 
 _MARGIN = 0.02
+"""A judgement: this share of the norm keeps the square root smooth, for about as much more
+light."""
+
 _STAGES = (4, 16, 64)
+"""A judgement: stages from the mean colour to the true ones. More are tried only if Newton
+fails."""
+
 _DESCENTS = 32
+"""A judgement: a fixed number, as a test for convergence would make the amplitudes jump in time."""
+
 _DESCENT_STEP = 0.5
+"""A judgement: a step halves the costliest amplitude at most, so it cannot overshoot zero."""
+
 _NEWTON_STEPS = 12
+"""A judgement: the digits double at each step, so a solve that needs more is not converging."""
+
 _TOLERANCE = 1e-13
+"""A judgement: some hundreds of roundings, relative to the largest response."""
+
+_SOFTNESS = 4
+"""A judgement: two values that cross are rounded off over this many margins."""
+
+_RIDGE = 1e-14
+"""A judgement: it is above the rounding of a singular matrix, and below `_TOLERANCE`."""
 
 
 def paper_amplitudes(atom: DrivenAtom, hamiltonians: np.ndarray, offset: float) -> np.ndarray:
@@ -71,8 +90,8 @@ def _solve(response: np.ndarray, wanted: np.ndarray, costs: np.ndarray) -> np.nd
 def _soft_minimum(values: np.ndarray) -> np.ndarray:
     """A little below the least of each row, and smooth also where two values cross."""
     width = _MARGIN * np.linalg.norm(values, axis=1, keepdims=True)
-    weights = np.exp((values[:, :1] - values) / (4 * width)).sum(axis=1, keepdims=True)
-    return values[:, :1] - width * (1 + 4 * np.log(weights))
+    weights = np.exp((values[:, :1] - values) / (_SOFTNESS * width)).sum(axis=1, keepdims=True)
+    return values[:, :1] - width * (1 + _SOFTNESS * np.log(weights))
 
 
 def _square_root(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -128,6 +147,6 @@ class _Surface:
         rows = normals.reshape(-1, 8, 9)
         gram = (rows @ dagger(rows)).real
         # Where one beam alone is best, some coordinate has no slope, and the matrix is singular.
-        gram += 1e-14 * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(8)
+        gram += _RIDGE * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(8)
         weights = np.linalg.solve(gram, change[:, :, None])
         return (weights * rows).sum(axis=1).reshape(-1, 3, 3)

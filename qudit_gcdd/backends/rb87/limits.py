@@ -10,6 +10,10 @@ from qudit_gcdd import _checks
 from qudit_gcdd.errors import DeviceLimitError
 
 _ROUNDING = 1e-12
+"""A judgement: a value that meets its limit but for rounding is accepted."""
+
+_SPARE = 1.01
+"""The gate time that a message suggests must still fit once it is rounded to four digits."""
 
 
 class Peak(NamedTuple):
@@ -72,7 +76,7 @@ class DriveLimits:
             raise DeviceLimitError(
                 f"{worst.what} of {worst.value:.6g}, above {worst.limit} = "
                 f"{getattr(self, worst.limit):.6g}; a gate time of "
-                f"{1.01 * stretch * gate_time:.4g} s would fit, with the same controls and "
+                f"{_SPARE * stretch * gate_time:.4g} s would fit, with the same controls and "
                 f"samples per period"
             )
 

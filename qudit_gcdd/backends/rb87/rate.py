@@ -3,6 +3,19 @@
 Held samples make the gate exactly at any rate, but between their edges they stray from the control.
 That changes each harmonic of the noise by a share of order dt^2, and leaves a part of order dt^2 of
 each coupling undecoupled. The better the protection, the sooner that part matters.
+
+Let n be the samples per cycle of the fastest control, and N the cycles of the slowest in a gate
+time. The undecoupled part is of order 1 / n^2, so its error is of order 1 / n^4 whatever N. That
+must stay a small share of the schedule's own error, which gives three laws:
+
+- Above the bath's cutoff, what a smooth control leaves comes from switching it on and off and from
+  the Lamb shift, and is of order 1 / N^2. So n = c sqrt(N).
+- A time-symmetric cycle, which jumps, cancels that order and leaves 1 / N^4. So n = c N.
+- What a fast site leaves of a joint coupling is decoupled by the slow site alone, to an error of
+  order 1 / (n^4 N^2), where the schedule has 1 / (r N)^2 for a ratio r of speeds. So n = c sqrt(r).
+
+The coefficients c depend on the noise. benchmarks/sampling.py measures those that keep the error
+within 5% for the paper's bath and several couplings. The margins above them are a judgement.
 """
 
 import math
@@ -25,10 +38,47 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 
 _FEWEST_PER_CYCLE = 36
-_STANDARD, _TUNED, _TUNED_WITH_NOISE, _JUMPING, _JOINT = 12, 26, 22, 3.5, 27
+"""The n at which the changed harmonics alone move the error by about 2%: measured, 2.2% at most."""
+
+_STANDARD = 12
+"""c of sqrt(N) under the paper's control. The largest measured is 9.7."""
+
+_TUNED = 26
+"""c of sqrt(N) under a tuned control, whose own error is smaller. The largest measured is 15.9."""
+
+_TUNED_WITH_NOISE = 22
+"""The same, as a floor when the noise is known: the estimate leaves out the changed Lamb shift. The
+margin is smaller, because the estimate covers the rest."""
+
+_JUMPING = 3.5
+"""c of N. The largest measured is 3.05, at 128 periods."""
+
+_JOINT = 27
+"""c of sqrt(r). The measured value is 20.6, at r = 9 and at r = 18."""
+
 _UNDECOUPLED_SHARE = 0.015
+"""A judgement: half of the 3% that the changed harmonics leave of the 5% allowed."""
+
 _NEGLIGIBLE = 2e-10
+"""A judgement: an error this small, twice the solver's lowest tol, is worth no more samples."""
+
 _ESTIMATE_SECONDS = 10.0
+"""A judgement of how long a user will wait for pulses. Beyond it, the three laws serve."""
+
+_QUTRIT_HARMONIC = 8
+"""The highest harmonic of a qutrit's control at multiplier 1: d^2 - 1."""
+
+_DIFFERENCE_STEP = 1e-6
+"""In cycles. A central difference then errs by about 1e-10, from truncation and rounding alike."""
+
+_MOST_ENTRIES = 2**20
+"""A judgement: 16 MB for a stack of matrices over one cycle."""
+
+_ROUNDING = 1e-12
+"""A judgement: a rate that was printed to 15 digits and typed in again must be accepted."""
+
+_EXACT_UP_TO = 1e15
+"""The whole numbers that the 15 digits of a message show exactly."""
 
 
 def lowest_default(schedule: ProtectedSchedule) -> int:
@@ -68,14 +118,14 @@ def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction
     periods = grid_periods(schedule)
     step = 1 / (periods * schedule.period)
     lowest = max(1, math.ceil(periods * _phase_per_period(schedule) / MAX_PHASE))
-    if rate < lowest * step * (1 - 1e-12):
+    if rate < lowest * step * (1 - _ROUNDING):
         raise InputError(
             f"sample_rate_hz = {rate:.15g} is too low for this schedule: it must be at least "
             f"{lowest * step:.15g}"
         )
     ratio = samples_per_period(schedule, 1 / rate)
     if ratio is None:
-        below = max(lowest, math.floor(min(rate / step, 1e15)))
+        below = max(lowest, math.floor(min(rate / step, _EXACT_UP_TO)))
         raise InputError(
             f"sample_rate_hz = {rate:.15g} does not divide every layer into whole samples: it must "
             f"be a multiple of {step:.15g}, such as {below * step:.15g} or "
@@ -93,11 +143,14 @@ def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction
 def per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
     """From samples per cycle of the fastest control, whose highest harmonic is 8 for a qutrit."""
     decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _fastest(schedule)
-    return max(-(-decoupling // 8), lowest_exact(schedule))
+    return max(-(-decoupling // _QUTRIT_HARMONIC), lowest_exact(schedule))
 
 
 def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:
-    """The samples per period that make the undecoupled part small; None if that is slow to find."""
+    """The samples per period that make the undecoupled part small; None if that is slow to find.
+
+    Its error falls as 1 / n^4, so one estimate at n_0 gives n = n_0 (error / allowed)^(1/4).
+    """
     couplings, start = acting_couplings(noise), lowest_default(schedule)
     protected = ErrorSum(schedule, couplings)
     if protected.cost().seconds > _ESTIMATE_SECONDS:
@@ -139,12 +192,12 @@ def _undecoupled(controls: Sequence[SiteControl], operator: np.ndarray) -> np.nd
     Within a sample the held propagator is exp(-i H' s (dt - s) / 2) U, so this is the average of
     i U^+ [H', A] U / 12.
     """
-    count = min(2 * math.ceil(highest_harmonic(controls)) + 1, 2**20 // operator.size | 1)
+    count = min(2 * math.ceil(highest_harmonic(controls)) + 1, _MOST_ENTRIES // operator.size | 1)
     cycle = joint_cycle(controls)
     times, dims = (np.arange(cycle * count) + 0.5) / count, [3] * len(controls)
     slope = np.zeros((len(times), *operator.shape), dtype=complex)
     for wire, control in enumerate(controls):
-        step = 1e-6 / control.multiplier
+        step = _DIFFERENCE_STEP / control.multiplier
         change = control.hamiltonian(times + step) - control.hamiltonian(times - step)
         slope += embed(change / (2 * step), [wire], dims)
     frames = joint_unitary(controls, times)

@@ -22,7 +22,17 @@ from qudit_gcdd.pulses.grid import chunks
 from qudit_gcdd.schedule import ProtectedSchedule, ScheduledGate
 
 MAX_PROGRAM_BYTES = 2**30
-"""The most memory that the samples of one program may take."""
+"""The most memory for the samples of one program. A judgement: a laptop holds a few copies."""
+
+_CHUNK_ENTRIES = 2**20
+"""A judgement: 16 MB for each stack of matrices in the logarithm."""
+
+_DARK_PHASE = 3e-15
+"""In radians per sample: about a dozen roundings, which the logarithm of the identity may leave."""
+
+_PRODUCT_PHASE = 1e-13
+"""In radians per gate: some hundreds of roundings, which a gate's generator may carry."""
+
 
 Amplitudes = Callable[[DrivenAtom, np.ndarray, float], np.ndarray]
 """Omega for a stack of Hamiltonians, given a bound on their energies from the schedule."""
@@ -147,7 +157,7 @@ class Synthesis:
     def _solve(self, controls: tuple[SiteControl, ...], bare: np.ndarray, samples: range) -> _Cycle:
         dims, step = (3,) * len(controls), exponential(bare, self.dt)
         rest = np.empty((len(samples), *bare.shape), dtype=complex)
-        for part in chunks(range(len(samples)), max(1, 2**20 // bare.size)):
+        for part in chunks(range(len(samples)), max(1, _CHUNK_ENTRIES // bare.size)):
             times = (samples.start + np.arange(part.start, part.stop + 1)) / float(self.per_period)
             frames = joint_unitary(controls, times)
             rest[part.start : part.stop] = logarithm(frames[1:] @ step @ dagger(frames[:-1]))
@@ -158,11 +168,11 @@ class Synthesis:
             rest = rest - embed(local, [wire], dims)
             bare = bare - embed(own, [wire], dims)
             # A square root would turn the rounding of a dark atom's Hamiltonian into light.
-            local[np.abs(local).max(axis=(1, 2)) * self.dt < 3e-15] = 0
+            local[np.abs(local).max(axis=(1, 2)) * self.dt < _DARK_PHASE] = 0
             ceiling = control.highest_energy / self.schedule.period + np.linalg.eigvalsh(own)[-1]
             amplitudes.append(self._amplitudes(self._driven, local, float(ceiling)))
         # A gate that is a product of one-atom gates leaves only rounding.
-        joint = np.abs(bare).max() * self.schedule.gate_time > 1e-13
+        joint = np.abs(bare).max() * self.schedule.gate_time > _PRODUCT_PHASE
         return _Cycle(amplitudes, rest if joint and len(dims) > 1 else np.zeros(0))
 
 

@@ -21,8 +21,19 @@ from qudit_gcdd.tuning.bases import CANDIDATES, tuned_controls
 from qudit_gcdd.tuning.site_noise import site_noise
 
 _TRIAL_GATE_TIMES = 200
+"""A judgement: this much of a circuit's opening stands for the whole when controls are compared."""
+
 _TRIAL_SECONDS = 0.5
+"""A judgement: up to six estimates are made, and together they should take a few seconds."""
+
 _MAX_TRIAL_SECONDS = 30.0
+"""A judgement: if the shortest trial takes longer, the best control for idle sites is taken."""
+
+_FEWEST_GATE_TIMES = 3
+"""A judgement: the shortest trial has a gate with others before and after it."""
+
+_DECOUPLED = 1e-10
+"""A judgement: a share of an operator's norm that is rounding, and worth no warning."""
 
 
 class AssignControls(AnalysisPass):
@@ -97,9 +108,10 @@ class AssignControls(AnalysisPass):
         length, couplings = min(length, _TRIAL_GATE_TIMES * periods), acting_couplings(noise)
         while True:
             seconds = ErrorSum(self._opening(controls, length), couplings).cost().seconds
-            if seconds <= _TRIAL_SECONDS or length <= 3 * periods:
+            if seconds <= _TRIAL_SECONDS or length <= _FEWEST_GATE_TIMES * periods:
                 return length, seconds
-            length = periods * max(3, int(length / periods * min(0.5, _TRIAL_SECONDS / seconds)))
+            share = min(0.5, _TRIAL_SECONDS / seconds)
+            length = periods * max(_FEWEST_GATE_TIMES, int(length / periods * share))
 
     def _opening(self, controls: tuple[Control, ...], length: int) -> ProtectedSchedule:
         return dressed_schedule(self.options, self.property_set, controls, length)
@@ -115,7 +127,7 @@ def _warn_if_undecoupled(controls: Sequence[Control], noise: NoiseModel) -> None
         for operator, sites in (term for term in coupling.terms if len(term[1]) > 1):
             own = [controls[site] for site in sites]
             left = np.linalg.norm(residual(own, operator))
-            if left > 1e-10 * np.linalg.norm(operator):
+            if left > _DECOUPLED * np.linalg.norm(operator):
                 warn(
                     f"frequency_multipliers {tuple(c.multiplier for c in own)} on sites "
                     f"{list(sites)} do not decouple the noise {coupling.label!r}: "

@@ -11,6 +11,10 @@ from qudit_gcdd.linalg.tensor import apply, dagger
 from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
 
 _LABELS_SHOWN = 3
+"""A judgement: more labels than these do not fit in a row of a summary."""
+
+_IDENTITY_ROUNDING = 1e-13
+"""A judgement: some hundreds of roundings, so that only gates that cancel exactly are removed."""
 
 
 @dataclass(eq=False)
@@ -68,7 +72,7 @@ class MergeGates(TransformationPass):
                 continue
             gate = _product(block)
             matrix = gate.to_matrix()
-            if np.abs(matrix - matrix[0, 0] * np.eye(len(matrix))).max() < 1e-13:
+            if np.abs(matrix - matrix[0, 0] * np.eye(len(matrix))).max() < _IDENTITY_ROUNDING:
                 result.global_phase += float(np.angle(matrix[0, 0]))
             else:
                 nodes.append(Node(gate, block.host.wires))

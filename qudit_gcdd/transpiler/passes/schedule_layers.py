@@ -14,6 +14,10 @@ from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
 from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 
 _MOST_PERIODS = 10**12
+"""The inverse of `_ROUNDING`: a longer delay would always look like a whole number of periods."""
+
+_ROUNDING = 1e-12
+"""A judgement: a delay that misses a whole number of periods by this share was meant to be one."""
 
 
 class ScheduleLayers(AnalysisPass):
@@ -55,7 +59,7 @@ class ScheduleLayers(AnalysisPass):
                         f"at most {_MOST_PERIODS:.0e} can be counted exactly"
                     )
                 length = round(exact)
-                if not math.isclose(exact, length, rel_tol=1e-12):
+                if not math.isclose(exact, length, rel_tol=_ROUNDING):
                     length = math.ceil(exact)
                     rounded.append((operation.seconds, length))
             elif isinstance(operation, Barrier):

@@ -30,7 +30,7 @@ class DenseGenerator:
     """
 
     def __init__(self, drift: np.ndarray) -> None:
-        """`drift` starts as zeros. It becomes D = sum of A L, to which the caller adds Gamma / 2."""
+        """`drift` starts as zeros. It becomes D = sum of A L, and the caller adds Gamma / 2."""
         self.drift = drift
         self._groups: list[_Group] = []
 

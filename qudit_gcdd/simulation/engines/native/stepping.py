@@ -27,7 +27,7 @@ from qudit_gcdd.simulation.problem import Problem
 Stepper = MapStepper | DensityStepper
 
 _MAPS_UP_TO = 6
-"""Up to this dimension one state is stepped by maps. See benchmarks/paths.py for the crossover."""
+"""The largest state that is stepped by maps. In benchmarks/paths.py they win at 6 and lose at 9."""
 
 _MAX_PHASE = 56.0
 """A judgement, in radians: a longer step needs hardly fewer nodes per radian, and its integration
