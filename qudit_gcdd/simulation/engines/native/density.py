@@ -52,10 +52,10 @@ class DensityStepper:
         groups = connected_groups(len(problem.dims), links)
         clusters = [Cluster(evolution, group, problem.terms, modes) for group in groups]
         sizes = [cluster.size for cluster in clusters]
-        self._register, self._basis = Arrangement(clusters, evolution.dims), ProductBasis(sizes)
+        self._arrangement, self._basis = Arrangement(clusters, evolution.dims), ProductBasis(sizes)
         self._small = [size >= _SPLIT_FROM and _SUPEROPERATOR_PRICE * n**4 < size**3 for n in sizes]
         self._buffers: dict[object, np.ndarray] = {}
-        self._past = Past(past, self._register, modes)
+        self._past = Past(past, self._arrangement, modes)
         self.initial_memory = self._past.local
 
     def batch(self, nodes: int) -> int:
@@ -66,20 +66,20 @@ class DensityStepper:
         self, steps: Steps, states: np.ndarray, memory: Memory, error: float
     ) -> tuple[np.ndarray, Memory]:
         """The state after the step, and the memory."""
-        state = np.ascontiguousarray(self._register.arranged(states[0]).T)
+        state = np.ascontiguousarray(self._arrangement.arranged(states[0]).T)
         near, far, after = self._generator(steps, memory)
         if near:
             change = _split_change(state, self._basis, near, far, steps, error)
         else:
             change = _dense_change(state, far, steps, error)
-        return self._register.restored((state + change).T)[None, None], after
+        return self._arrangement.restored((state + change).T)[None, None], after
 
     def finish(self, memory: Memory) -> Memory:
         """The memory of all layers so far, in the laboratory frame at the end of this one."""
         self._buffers, evolution = {}, self._evolution
         return {
             n: evolution.finish(self._past.joined(n, index, memory[n], evolution.duration))
-            for index, cluster in enumerate(self._register.clusters)
+            for index, cluster in enumerate(self._arrangement.clusters)
             for n in cluster.operators
         }
 
@@ -91,32 +91,32 @@ class DensityStepper:
         after: Memory = {}
         far = DenseGenerator(self._buffer("drift", steps))
         far.drift[...] = 0
-        for index, cluster in enumerate(self._register.clusters):
+        for index, cluster in enumerate(self._arrangement.clusters):
             dissipators, loss, own = cluster.evaluate(steps, memory)
             after |= own
             if self._small[index] and (dissipators or loss is not None):
                 near[index] = superoperators(dissipators, loss)
                 dissipators = [term for term in dissipators if term.number in self._past]
             elif loss is not None:
-                self._register.blocks(far.drift, index)[...] += loss[:, None, None] / 2
+                self._arrangement.blocks(far.drift, index)[...] += loss[:, None, None] / 2
             if dissipators:
                 widened = [self._far(term, index, k, steps) for k, term in enumerate(dissipators)]
-                far.add(widened, self._register.above(index))
+                far.add(widened, self._arrangement.above(index))
         return near, far, after
 
     def _far(self, term: Dissipator, index: int, position: int, steps: Steps) -> Dissipator:
         """The term's part of F: L = sum of c_j R_j(t), plus L_cluster (x) 1 unless N has that."""
-        if len(self._register.clusters) == 1:
+        if len(self._arrangement.clusters) == 1:
             return term
         inner = self._buffer((index, position), steps)
         self._past.recall(term.number, steps, inner)
         if not self._small[index]:
-            self._register.blocks(inner, index)[...] += term.inner[:, None, None]
+            self._arrangement.blocks(inner, index)[...] += term.inner[:, None, None]
         return term._replace(inner=inner)
 
     def _buffer(self, name: object, steps: Steps) -> np.ndarray:
         """A matrix for each node. It is reused, as fresh memory is slow to touch."""
-        nodes, size = len(steps.rule.nodes), self._register.size
+        nodes, size = len(steps.rule.nodes), self._arrangement.size
         if len(self._buffers.get(name, ())) < nodes:
             self._buffers[name] = np.empty((nodes, size, size), complex)
         return self._buffers[name][:nodes]

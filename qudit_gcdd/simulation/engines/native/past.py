@@ -51,17 +51,17 @@ class Past:
     It takes over the matrices of `memory`, which are the largest that the engine holds.
     """
 
-    def __init__(self, memory: Memory, register: Arrangement, modes: list[Modes]) -> None:
-        self._spread, self._register, self._modes = memory, register, modes
+    def __init__(self, memory: Memory, arrangement: Arrangement, modes: list[Modes]) -> None:
+        self._spread, self._arrangement, self._modes = memory, arrangement, modes
         self.local: Memory = {}
-        for index, cluster in enumerate(register.clusters):
+        for index, cluster in enumerate(arrangement.clusters):
             self.local |= cluster.empty_memory()
             for number in memory.keys() & cluster.operators.keys():
-                memory[number] = np.ascontiguousarray(register.arranged(memory[number]))
-                blocks = register.blocks(memory[number], index)
+                memory[number] = np.ascontiguousarray(arrangement.arranged(memory[number]))
+                blocks = arrangement.blocks(memory[number], index)
                 self.local[number] = blocks.mean(axis=(1, 2))
                 blocks -= self.local[number][:, None, None]
-        if len(register.clusters) == 1:
+        if len(arrangement.clusters) == 1:
             memory.clear()
 
     def __contains__(self, number: int | None) -> bool:
@@ -79,10 +79,10 @@ class Past:
 
     def joined(self, number: int, index: int, local: np.ndarray, time: float) -> np.ndarray:
         """M_j = m_j (x) 1 + exp(-z_j time) R_j, for a term of cluster `index`. It uses up R_j."""
-        rates, size = self._modes[number].rates, self._register.size
+        rates, size = self._modes[number].rates, self._arrangement.size
         total = self._spread.pop(number, None)
         if total is None:
             total = np.zeros((len(rates), size, size), complex)
         total *= np.exp(-rates * time)[:, None, None]
-        self._register.blocks(total, index)[...] += local[:, None, None]
-        return self._register.restored(total)
+        self._arrangement.blocks(total, index)[...] += local[:, None, None]
+        return self._arrangement.restored(total)
