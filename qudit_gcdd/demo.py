@@ -15,6 +15,8 @@ from qudit_gcdd.simulation import Report, verify
 from qudit_gcdd.transpiler import transpile
 
 GATE_TIME = 1e-3
+"""In seconds: the compiler's default. The paper's results depend only on ratios to it."""
+
 FREQUENCIES = (2, 4, 16)
 """The paper's n: control periods per correlation time of the bath, a quarter of the gate time."""
 

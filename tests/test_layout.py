@@ -3,6 +3,7 @@
 import ast
 import re
 from graphlib import CycleError, TopologicalSorter
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
@@ -117,3 +118,30 @@ def test_only_the_papers_control_reads_its_own_fields():
         and ast.unparse(node.value).split(".")[0] != "np"
     }
     assert readers == {"qudit_gcdd.control.cycle", "qudit_gcdd.control.harmonics"}
+
+
+def is_numeric(node):
+    """A number, arithmetic on numbers and other constants, or a tuple or list of those."""
+    if isinstance(node, ast.Tuple | ast.List):
+        return bool(node.elts) and all(map(is_numeric, node.elts))
+    if isinstance(node, ast.BinOp):
+        return is_numeric(node.left) or is_numeric(node.right)
+    if isinstance(node, ast.UnaryOp):
+        return is_numeric(node.operand)
+    return isinstance(node, ast.Constant) and type(node.value) in (int, float, complex)
+
+
+def test_every_numeric_constant_has_a_docstring():
+    constants = [
+        (module, ast.unparse(node), after)
+        for module, tree in TREES.items()
+        for node, after in zip_longest(tree.body, tree.body[1:])
+        if isinstance(node, ast.Assign | ast.AnnAssign) and is_numeric(node.value)
+    ]
+    assert len(constants) > 100
+    bare = [
+        f"{module}: {line}"
+        for module, line, after in constants
+        if not (isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant))
+    ]
+    assert not bare, "say in a docstring under each where it comes from:\n" + "\n".join(bare)

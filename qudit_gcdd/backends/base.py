@@ -25,7 +25,11 @@ from qudit_gcdd.transpiler.options import checked_options
 from qudit_gcdd.transpiler.result import is_protected
 
 MAX_SITES = 10_000
+"""A judgement: larger than any array of qudits, and it bounds the pairs of a full coupling map."""
+
 MAX_SHOTS = 10**7
+"""A judgement: every shot's digits are held in memory, some hundreds of megabytes at this
+number."""
 
 
 class QuditBackend(BackendV2):

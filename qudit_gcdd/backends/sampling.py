@@ -10,6 +10,7 @@ from qudit_gcdd.errors import warn
 from qudit_gcdd.schedule import ProtectedSchedule
 
 _SOLVER_ERROR = 1e-6
+"""The solver's default tol: a probability that is negative by less needs no warning."""
 
 
 def sample_experiment(

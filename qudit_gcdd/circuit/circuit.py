@@ -31,6 +31,7 @@ from qudit_gcdd.linalg.tensor import apply
 Wires = int | Sequence[int]
 
 _MAX_DIGITS = 100_000
+"""A judgement: more than any device measures, so that a mistyped index takes no memory."""
 
 
 class Step(NamedTuple):

@@ -19,6 +19,8 @@ from qudit_gcdd.sweeps.points import METRICS
 
 _PATH = click.Path(path_type=Path)
 _OUTCOMES_SHOWN = 40
+"""A judgement: about one screen of rows."""
+
 _initial_state = click.option(
     "--initial-state", metavar="DIGITS", help="Levels, wire 0 on the right. [default: all 0]"
 )

@@ -16,6 +16,8 @@ from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.reading import located, read_bytes
 
 _MAX_MEMBERS = 100_000
+"""A judgement: it bounds the work on an archive's directory, before any array is read."""
+
 _HEADERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
 _BAD_HEADER = (ValueError, TypeError, KeyError, SyntaxError, RecursionError, tokenize.TokenError)
 _BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeDecodeError)

@@ -12,6 +12,7 @@ Curve = Callable[[np.ndarray], Any] | np.ndarray
 Edges = tuple[float, ...] | None
 
 MAX_ROWS = 10_000
+"""A judgement: more than a measured spectrum needs, and each row adds a panel to integrate."""
 
 
 def checked_curve(name: str, curve: Any, edges_hz: Any) -> tuple[Curve, Edges]:

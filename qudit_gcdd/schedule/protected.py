@@ -17,7 +17,10 @@ from qudit_gcdd.linalg.tensor import apply, basis_indices, dagger, embed, extend
 from qudit_gcdd.schedule.layers import Layer, ScheduledGate, split_into_layers
 
 _LAYERS_SHOWN = 12
+"""A judgement: a summary fits on half a screen."""
+
 _ITEMS_SHOWN = 12
+"""A judgement: a list fits on one line."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

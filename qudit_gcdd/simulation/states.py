@@ -11,6 +11,7 @@ from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import basis_indices
 
 _TOLERANCE = 1e-8
+"""A judgement: it accepts a state that was computed, or typed with nine digits."""
 
 
 def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:

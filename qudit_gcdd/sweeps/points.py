@@ -25,6 +25,7 @@ METRICS = ("state", "gate", "estimate")
 COMPILE_SETTINGS = tuple(inspect.signature(transpile).parameters)
 SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "tol", "limits")
 MAX_POINTS = 10**6
+"""A judgement: at a second each, more points would take weeks."""
 
 
 def checked_axes(grid: Any, fixed: Mapping[str, Any]) -> dict[str, dict[Any, Any]]:

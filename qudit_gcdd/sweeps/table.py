@@ -16,6 +16,7 @@ from qudit_gcdd.errors import InputError
 
 RESULTS = ("infidelity", "periods_used", "duration_s", "peak_drive_hz", "warnings", "error")
 _ROWS_SHOWN = 60
+"""A judgement: about one screen of rows."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,6 +11,7 @@ from qudit_gcdd.visualization.figures import Destination, finished, new_figure, 
 
 _POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}
 _STEPS_UP_TO = 2000
+"""A judgement: more steps than this are narrower than a pixel."""
 
 
 def plot_channels(

@@ -17,7 +17,10 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.visualization.figures import Destination, finished, legend, new_figure
 
 _BINS = 500
+"""A judgement: about one for every pixel or two of the plot."""
+
 _LARGEST_OPERATOR = 36
+"""A judgement: two sites of six levels. Larger operators are slow to transform."""
 
 
 def plot_filter(

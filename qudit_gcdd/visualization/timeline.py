@@ -11,8 +11,13 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
 
 _DRAWN_UP_TO = 2000
+"""A judgement: a larger drawing is slow to make and cannot be read."""
+
 _LABELLED_GATE_TIMES = 16
+"""A judgement: with more gate times across the figure, labels overlap."""
+
 _LABELLED_SITES = 30
+"""A judgement: with more rows, labels overlap."""
 
 
 def plot_circuit(circuit: QuditCircuit, path: Destination = None) -> Figure:

@@ -18,6 +18,8 @@ from qudit_gcdd.schedule import ProtectedSchedule
 ATOMS = ("ideal", "real")
 DRIVES = ("laser", "microwave")
 POLARIZATIONS = (-1, 0, 1)
+"""The change in m that a beam drives: sigma minus, pi and sigma plus."""
+
 _FEWEST_LINEWIDTHS = 10
 """Nearer than this, the (Gamma / 2 Delta)^2 that the light shift leaves out passes 0.25%."""
 

@@ -12,6 +12,7 @@ from qudit_gcdd.pulses.channels import Channel
 from qudit_gcdd.pulses.spectra import bandwidth_hz
 
 _CHANNELS_SHOWN = 18
+"""A judgement: the channels of two atoms fit on a screen."""
 
 
 def intensity(model: Levels, amplitude: float) -> float:

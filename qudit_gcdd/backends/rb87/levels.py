@@ -11,12 +11,25 @@ from qudit_gcdd.backends.rb87.atom import POLARIZATIONS
 from qudit_gcdd.backends.rb87.model import AtomModel
 
 NUCLEAR_SPIN = 1.5
+"""I of Rb-87."""
+
 D2_HZ = 384.230e12
+"""The measured centroid of the D2 line."""
+
 LINEWIDTH_HZ = 6.066e6
+"""The measured natural linewidth of the D2 line, Gamma / 2 pi."""
+
 EXCITED_OFFSETS_HZ = {0: 0.0, 1: 72.22e6, 2: 229.16e6}
+"""The measured height of each F' above F' = 0."""
+
 GROUND_SPLITTING_HZ = 6.834682611e9
+"""The measured splitting of F = 1 and F = 2."""
+
 ELECTRON_G = 2.00233113
+"""The measured g_J of the ground state."""
+
 NUCLEAR_G = -0.0009951414
+"""The measured g_I, in Bohr magnetons."""
 
 
 @cache

@@ -11,6 +11,8 @@ from qudit_gcdd import _checks
 from qudit_gcdd.errors import FileFormatError
 
 _READABLE_ENTRIES = 1024
+"""A judgement: nobody reads an array larger than 32 by 32 as text."""
+
 _DTYPES = {"float64": "<f8", "complex128": "<c16"}
 
 

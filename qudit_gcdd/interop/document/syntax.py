@@ -8,6 +8,8 @@ from qudit_gcdd.errors import FileFormatError, SizeLimitError
 from qudit_gcdd.interop import limits
 
 _WIDTH = 100
+"""A judgement: a line of a file fits in an editor."""
+
 _HINTS = (  # what stands just before the fault, what stands at it, and the cause
     ("", r"//|/\*|#", 'JSON has no comments; a "comment" entry may hold one'),
     (r",", r"[\]}]", "a comma may not follow the last item"),

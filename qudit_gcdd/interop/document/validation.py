@@ -14,6 +14,7 @@ from typing import Any
 from qudit_gcdd.errors import FileFormatError
 
 _SHORT = 40
+"""A judgement: a text of this many characters fits in a message."""
 
 
 def json_schema() -> dict[str, Any]:

@@ -22,10 +22,19 @@ from qudit_gcdd.noise.baths import Bath, Memoryless
 from qudit_gcdd.noise.fitting.panels import Panels
 
 _MAX_POLES = 140
+"""A judgement: several times the poles of a smooth bath. It ends a fit that does not converge."""
+
 _ABERTH_STEPS = 40
+"""A judgement: the iteration is cubic near the zeros, so this leaves room for poor starts."""
+
 _MAX_LINES = 3000
+"""A judgement: an engine holds a matrix for each exponential, so more are too slow to use."""
+
 _MAX_SAMPLES = 1500
+"""A judgement: the search for poles takes an SVD with about this many rows for each pole."""
+
 _ROUNDING = 3e-12
+"""A judgement: rounding keeps a rational fit from a much smaller share of the largest value."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,20 @@ from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise import Bath
 
 _DEGREE = 16
+"""A judgement: this many Legendre terms resolve a smooth spectrum over half an octave to
+rounding."""
+
 _NODES, _WEIGHTS = legendre.leggauss(24)
+"""A judgement: half as many nodes again as `_DEGREE`, so that higher terms do not alias."""
+
 _PROJECT = _WEIGHTS[:, None] * legendre.legvander(_NODES, _DEGREE - 1) * (np.arange(_DEGREE) + 0.5)
+"""From values on the nodes to Legendre coefficients: (k + 1/2) w_i P_k(x_i)."""
+
 _MAX_HALVINGS = 800
+"""A judgement: a panel can shrink by 1e240 towards a singularity, which a float still holds."""
+
 _MAX_PANELS = 50_000
+"""A judgement: five for each row of the largest table. A spectrum that needs more is too rough."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ Signal = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 """A(t) and the source Y(t) at some times of the period at a position of the cycle."""
 
 _MAX_PHASE = 56.0
+"""A judgement: radians per panel. A longer one needs hardly fewer nodes per radian."""
 
 
 @dataclass(frozen=True)

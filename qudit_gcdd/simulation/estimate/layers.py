@@ -24,7 +24,11 @@ from qudit_gcdd.simulation.limits import Cost
 from qudit_gcdd.simulation.report import InfidelityEstimate
 
 _TYPICAL_MODES = 35
+"""A judgement of a bath's exponentials, for the cost before they are fitted."""
+
 _CACHE_BYTES = 2**27
+"""A judgement: 128 MB is a small part of a laptop's memory."""
+
 _COUNTER_TERM = "counter-term"
 
 

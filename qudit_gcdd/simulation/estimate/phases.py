@@ -16,6 +16,7 @@ EXACT_UP_TO = 81
 """Groups of linked sites up to this dimension are followed without truncation."""
 
 _CARRIED_UP_TO = 256
+"""A judgement: five qutrits or eight qubits, on which a product of matrices takes milliseconds."""
 
 
 class LayerView:
