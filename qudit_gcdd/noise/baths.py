@@ -12,14 +12,50 @@ from qudit_gcdd._data import Record
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.curves import Curve, checked_curve, curve_edges, evaluate_curve
 
+_PROBES = np.r_[np.geomspace(1e-12, 1, 1024), np.linspace(0, 1, 1024)[1:]]
+"""Where in its range a spectrum is watched for changes: every 3% and every thousandth."""
+
 
 class Bath(Record, ABC):
     """A stationary Gaussian source of noise, known by its spectrum.
 
     A subclass is a frozen dataclass that gives `spectrum` and `edges`.
+
+    Fits and tuned controls are cached by bath. Where your own code gives the spectrum, it may read
+    variables that change, so the hash of such a bath follows the present values of the spectrum.
     """
 
     classical: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls.__hash__ = Bath.__hash__  # type: ignore[method-assign]  # a dataclass leaves it alone
+
+    def __hash__(self) -> int:
+        if not self._changeable:
+            return super().__hash__()
+        edges = np.array(self.edges, dtype=float)
+        if not len(edges):
+            return hash(self.sharp_lines)
+        probes = edges[0] + (edges[-1] - edges[0]) * _PROBES * (1 - 1e-13)
+        near = np.outer(edges[edges > 0], [1 - 1e-13, 1 + 1e-13]).ravel()
+        probes = np.r_[probes, near, (edges[1:] + edges[:-1]) / 2]
+        probes = probes[(probes > edges[0]) & (probes < edges[-1])]
+        values = np.asarray(self.spectrum(np.r_[probes, -probes]))
+        return hash((edges.tobytes(), values.tobytes(), self.sharp_lines))
+
+    @property
+    def _foreign(self) -> bool:
+        return type(self).__module__.split(".")[0] != __name__.split(".")[0]
+
+    @property
+    def _changeable(self) -> bool:
+        return self._foreign or any(map(callable, vars(self).values()))
+
+    @property
+    def measured(self) -> bool:
+        """Whether the spectrum is the user's own, so that it may end only because the data does."""
+        return self._foreign or hasattr(self, "edges_hz")
 
     @abstractmethod
     def spectrum(self, omega: np.ndarray) -> np.ndarray:
@@ -155,8 +191,8 @@ class SpectralBath(ThermalBath):
     Args:
         density: J / 2 pi in Hz against frequency in Hz, so that f exp(-f / f_c) is the Ohmic
             bath. Either a function of an array of frequencies, or a table with rows
-            (frequency, value), which is joined by monotone cubics and is zero outside its range.
-            Only a table can be saved.
+            (frequency, value), which is zero outside its range. Rows are joined by monotone
+            cubics, on logarithmic axes where they follow a power law. Only a table can be saved.
         thermal_hz: kT / h.
         edges_hz: Needed with a function: the lowest and highest frequency at which it is not
             zero, and between them the place of every jump and every narrow peak.

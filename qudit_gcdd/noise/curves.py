@@ -7,12 +7,13 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.noise.tables import interpolate
 
 Curve = Callable[[np.ndarray], Any] | np.ndarray
 Edges = tuple[float, ...] | None
 
 MAX_ROWS = 10_000
-"""A judgement: more than a measured spectrum needs, and each row adds a panel to integrate."""
+"""A judgement: each row adds a panel to integrate. The reader averages a longer export."""
 
 
 def checked_curve(name: str, curve: Any, edges_hz: Any) -> tuple[Curve, Edges]:
@@ -53,8 +54,6 @@ def curve_edges(curve: Curve, edges_hz: Edges) -> tuple[float, ...]:
 
 def evaluate_curve(name: str, curve: Curve, edges_hz: Edges, omega: np.ndarray) -> np.ndarray:
     """The curve at angular frequencies `omega`; zero outside its edges."""
-    from scipy.interpolate import PchipInterpolator
-
     edges = curve_edges(curve, edges_hz)
     omega = np.asarray(omega, dtype=float)
     inside = (omega >= edges[0]) & (omega <= edges[-1])
@@ -69,7 +68,7 @@ def evaluate_curve(name: str, curve: Curve, edges_hz: Edges, omega: np.ndarray) 
             where = frequencies[values.argmin()]
             raise InputError(f"{name} must not be negative, got {values.min():g} at {where:g} Hz")
     else:
-        values = PchipInterpolator(curve[:, 0], curve[:, 1])(frequencies)
+        values = interpolate(curve, frequencies)
     result = np.zeros(omega.shape)
     result[inside] = values
     return result

@@ -1,5 +1,7 @@
 """Which operators couple a register to which baths."""
 
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +33,9 @@ class Coupling(Record):
 
     def __post_init__(self) -> None:
         self._store(terms=tuple((_checks.frozen(m), tuple(sites)) for m, sites in self.terms))
+
+    def __hash__(self) -> int:
+        return hash(self._values())  # not remembered, since that of the bath may change
 
     @property
     def sites(self) -> tuple[int, ...]:
@@ -71,6 +76,7 @@ class NoiseModel:
 
         With the central level c = (d - 1) // 2, damping is the sum over k != c of |c><k|, and
         dephasing the sum of |k><k| - |c><c|. Both are multiplied by `strength`.
+        As `add` explains, a cold bath acts through the adjoint: this damping empties level c.
         """
         noise = cls(dims)
         strength = _checks.non_negative("strength", strength)
@@ -78,6 +84,45 @@ class NoiseModel:
             centre = np.eye(dim)[(dim - 1) // 2]
             noise.add(strength * np.outer(centre, 1 - centre), [wire], bath, "damping")
             noise.add(strength * np.diag(1 - dim * centre), [wire], bath, "dephasing")
+        return noise
+
+    @classmethod
+    def from_coherence_times(
+        cls,
+        dims: Sequence[int],
+        t1: float | Sequence[float | None] | None = None,
+        t2: float | Sequence[float | None] | None = None,
+    ) -> "NoiseModel":
+        """Memoryless decay and dephasing, as Lindblad terms with the labels "T1" and "T2".
+
+        The times are those of levels 0 and 1: the population of 1 falls as exp(-t / T1), and the
+        coherence between them as exp(-t / T2). Higher levels follow as in an oscillator. Level n
+        decays to n - 1 at the rate n / T1, and the coherence of m and n at the rate
+        (m + n) / (2 T1) + (m - n)^2 / T_phi, where 1 / T_phi = 1 / T2 - 1 / (2 T1). For other
+        rates, use `add_lindblad`.
+
+        No control removes these terms. A Ramsey time T2* that slow noise sets is not one of them:
+        that is `QuasiStaticNoise` with rms_hz = sqrt(2) / (2 pi T2*), on diag(0, 1, ...).
+
+        Args:
+            dims: The dimension of each site.
+            t1: In seconds; one for all sites, or one for each. None or infinity is no decay.
+            t2: The same, and at most 2 T1. None is 2 T1, which is no further dephasing.
+        """
+        noise = cls(dims)
+        rates = (_rates(name, times, len(noise.dims)) for name, times in (("t1", t1), ("t2", t2)))
+        for site, (dim, decay, total) in enumerate(zip(noise.dims, *rates, strict=True)):
+            levels, decay = np.arange(dim), decay or 0.0
+            dephasing = 0.0 if total is None else total - decay / 2
+            if dephasing < -1e-12 * decay:
+                raise InputError(
+                    f"t2 must be at most 2 t1 = {2 / decay:g} s, but on site {site} it is "
+                    f"{1 / total if total else math.inf:g} s"
+                )
+            if decay:
+                noise.add_lindblad(np.diag(np.sqrt(levels[1:]), 1), site, decay, "T1")
+            if dephasing > 1e-12 * decay:
+                noise.add_lindblad(np.diag(levels), site, 2 * dephasing, "T2")
         return noise
 
     @property
@@ -99,6 +144,11 @@ class NoiseModel:
         self, operator: Any, wires: int | Sequence[int], bath: Bath, label: str | None = None
     ) -> None:
         """Add operator (x) B + operator^+ (x) B^+ on `wires`, with a bath of its own.
+
+        B removes a quantum from the bath, so the operator is what happens to the register when it
+        absorbs one. A cold bath acts through the adjoint alone. **For decay, give the raising
+        operator**: |1><0| takes level 1 to level 0 at zero temperature, and the lowering operator
+        |0><1| heats. `add_lindblad` is the other way round: its operator acts as written.
 
         With classical noise x(t), the operator must be Hermitian, and the term is
         2 pi x(t) operator.
@@ -188,6 +238,19 @@ class NoiseModel:
     def __repr__(self) -> str:
         count = len(self._couplings) + len(self._amplitudes)
         return f"<NoiseModel: dims {self._dims}, {count} coupling{'s' * (count != 1)}>"
+
+
+def _rates(name: str, times: Any, count: int) -> list[float | None]:
+    """One over the time of each site."""
+    if times is None or isinstance(times, numbers.Number):
+        times = [times] * count
+    times = _checks.sequence(name, times, "times in seconds, or one time")
+    if len(times) != count:
+        raise InputError(f"{name} must be one time, or one for each of {count} sites, got {times}")
+    return [
+        None if t is None else 0.0 if np.array_equal(t, math.inf) else 1 / _checks.positive(name, t)
+        for t in times
+    ]
 
 
 def checked_noise(noise: Any, dims: Sequence[int], owner: str) -> NoiseModel | None:

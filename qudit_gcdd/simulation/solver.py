@@ -17,6 +17,7 @@ from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.program import Subject, schedule_of
 from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.coverage import truncated_spectra
 from qudit_gcdd.simulation.engines import ENGINES
 from qudit_gcdd.simulation.engines.base import Engine, History, Process
 from qudit_gcdd.simulation.limits import Cost, Limits, checked_limits
@@ -61,6 +62,7 @@ class Solver:
         self.couplings = acting_couplings(checked_noise(noise, self.schedule.dims, "the schedule"))
         if not self.schedule.layers:  # no time passes, so the baths link nothing
             self.couplings = []
+        warn_of(truncated_spectra(self.schedule, self.couplings))
         self._named = engine is not None
         if isinstance(engine, type) and issubclass(engine, Engine):
             self.engine = engine

@@ -15,11 +15,10 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
-from numpy.polynomial import legendre
 
-from qudit_gcdd.errors import SolverError
 from qudit_gcdd.noise.baths import Bath, Memoryless
 from qudit_gcdd.noise.fitting.panels import Panels
+from qudit_gcdd.noise.fitting.rough import gauss_lines
 
 _MAX_POLES = 140
 """A judgement: several times the poles of a smooth bath. It ends a fit that does not converge."""
@@ -27,14 +26,14 @@ _MAX_POLES = 140
 _ABERTH_STEPS = 40
 """A judgement: the iteration is cubic near the zeros, so this leaves room for poor starts."""
 
-_MAX_LINES = 3000
-"""A judgement: an engine holds a matrix for each exponential, so more are too slow to use."""
-
 _MAX_SAMPLES = 1500
 """A judgement: the search for poles takes an SVD with about this many rows for each pole."""
 
 _ROUNDING = 3e-12
 """A judgement: rounding keeps a rational fit from a much smaller share of the largest value."""
+
+_QUALITY = 3.0
+"""Radians per lifetime from which a mode rings. One with fewer is gone within half a turn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +47,11 @@ class Modes:
     rates: np.ndarray
     error: float = 0.0
     instant: float = 0.0
+
+    @property
+    def rings(self) -> np.ndarray:
+        """For each mode, whether it oscillates before it has decayed."""
+        return np.abs(self.rates.imag) > _QUALITY * self.rates.real
 
     def transform(self, p: np.ndarray) -> np.ndarray:
         """G(p), the integral of C(s) exp(-p s) over s > 0."""
@@ -74,7 +78,7 @@ def _fit(bath: Bath, signs: tuple[int, ...], horizon: float, band: float, error:
     if bath.edges:
         panels = Panels.resolve(bath, signs, 1 / horizon, 1e-3 * error / horizon**2)
         fitted = _rational_fit(panels, horizon, band, error)
-        weights, rates, error = fitted or (*_spectral_lines(bath, signs, horizon, error), error)
+        weights, rates, error = fitted or (*gauss_lines(bath, signs, horizon, error), error)
     for frequency, variance in bath.sharp_lines or [(0.0, 0.0)] * (not len(weights)):
         turns = 1j * horizon * np.unique([-frequency, frequency])
         weights = np.append(weights, np.full(len(turns), variance * horizon**2 / len(turns)))
@@ -87,9 +91,10 @@ def _rational_fit(
     panels: Panels, horizon: float, band: float, error: float
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
     """Poles by the AAA algorithm and residues by least squares, checked on a finer grid."""
+    rounding, panels = max(_ROUNDING, panels.rounding), panels.merged(1 / horizon)
     p = 1 + 1j * _sample_frequencies(panels, horizon, band)
     values = horizon * panels.transform(p / horizon)
-    error = max(error, _ROUNDING * np.abs(values).max())
+    error = max(error, rounding * np.abs(values).max())
     # Beyond the band, the ends of the schedule leave the operator a power of 1 / w^2, and the kinks
     # between layers and samples one that falls as 1 / w^4.
     slack = np.minimum(np.maximum(np.abs(p) - band, 0) / 10, (np.abs(p) / band) ** 3)
@@ -171,28 +176,3 @@ def _zeros(support: np.ndarray, weights: np.ndarray) -> np.ndarray:
             steps = 1 / (slope - others.sum(axis=1))
         zeros = zeros - np.where(np.isfinite(steps), steps, 0)
     return zeros
-
-
-def _spectral_lines(
-    bath: Bath, signs: tuple[int, ...], horizon: float, error: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """For a spectrum too rough for a short fit: undamped lines, close enough for the horizon."""
-    order, width = 36, 24.0  # degree 35 interpolates exp(-i w s) over 24 radians to 1e-13
-    count = math.ceil(horizon * bath.edges[-1] / width)
-    if len(signs) * count * order > _MAX_LINES:
-        raise SolverError(
-            f"the spectrum of {type(bath).__name__} is too rough to follow for {horizon:.2g} s "
-            f"at this tolerance: it needs more than {_MAX_LINES} exponentials. "
-            f"Smooth the spectrum, narrow its range, or raise tol"
-        )
-    cuts = width * np.arange(count) / horizon
-    panels = Panels.resolve(bath, signs, 1 / horizon, 1e-3 * error / horizon**2, cuts)
-    frequencies, masses = panels.points()
-    cells, position = np.divmod(horizon * frequencies / width, 1)
-    cells, index = np.unique(cells, return_inverse=True)
-    moments = np.zeros((len(cells), order))
-    np.add.at(moments, index, masses[:, None] * legendre.legvander(2 * position - 1, order - 1))
-    nodes, node_weights = legendre.leggauss(order)
-    weights = (moments * (np.arange(order) + 0.5)) @ legendre.legvander(nodes, order - 1).T
-    lines = width * (cells[:, None] + (nodes + 1) / 2)
-    return (horizon**2 * weights * node_weights).ravel() + 0j, 1j * lines.ravel()

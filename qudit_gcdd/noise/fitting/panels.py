@@ -22,8 +22,17 @@ _PROJECT = _WEIGHTS[:, None] * legendre.legvander(_NODES, _DEGREE - 1) * (np.ara
 _MAX_HALVINGS = 800
 """A judgement: a panel can shrink by 1e240 towards a singularity, which a float still holds."""
 
-_MAX_PANELS = 50_000
-"""A judgement: five for each row of the largest table. A spectrum that needs more is too rough."""
+_MAX_PANELS = 100_000
+"""Five for each row of the largest table, at both signs of frequency."""
+
+_COARSEST = 1e-7
+"""The error of an interval, as a share of the whole integral, whatever error was allowed."""
+
+_MERGED_FROM = 500
+"""The intervals that merging must save. Fewer cost the transform under 0.1 s."""
+
+_INSIDE = 1e-13
+"""How far inside its end, relatively, an interval is probed: clear of a jump there, by 450 ulp."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +64,19 @@ class Panels:
         centres = np.concatenate([sign * (edges[1:] + edges[:-1]) / 2 for sign in signs])
         halves = np.tile(np.diff(edges) / 2, len(signs))
         done: list[tuple[np.ndarray, ...]] = []
+        settled = 0.0
         for _ in range(_MAX_HALVINGS):
             values = bath.spectrum(centres[:, None] + halves[:, None] * _NODES)
-            series = np.abs(values @ _PROJECT)
-            tail = series[:, -3:].sum(axis=1)
-            good = (2 * halves * tail <= error) | (tail <= 1e-13 * series[:, 0])
+            series = values @ _PROJECT
+            tail = np.abs(series[:, -3:]).sum(axis=1)
+            tail = np.maximum(tail, _misfit_at_ends(bath, centres, halves, series, floor) / 10)
+            masses = 2 * halves * np.abs(series[:, 0])
+            good = 2 * halves * tail <= min(error, _COARSEST * (settled + masses.sum()))
+            # On a steep flank, rounding the frequency changes the value more than rounding itself.
+            slope = np.abs(series[:, 1:3]).sum(axis=1) * (np.abs(centres) / halves)
+            good |= tail <= 1e-13 * np.abs(series[:, 0]) + 4e-15 * slope
             good |= halves <= 1e-14 * np.abs(centres)
+            settled += masses[good].sum()
             done.append((centres[good], halves[good], values[good]))
             if good.all():
                 return cls(*map(np.concatenate, zip(*done, strict=True)))
@@ -74,6 +90,12 @@ class Panels:
             f"(at a finite temperature, J must vanish at zero frequency)"
         )
 
+    @property
+    def rounding(self) -> float:
+        """The relative error of the integral from rounding the frequencies of a narrow line."""
+        means = np.abs(self.values) @ _WEIGHTS
+        return 1e-16 * float(means @ np.abs(self.centres)) / (float(means @ self.halves) or 1.0)
+
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies and weights of a quadrature rule for the measure S(w) dw."""
         frequencies = self.centres[:, None] + self.halves[:, None] * _NODES
@@ -83,6 +105,33 @@ class Panels:
         """The integral of C(s) exp(-p s) over s > 0, that of S(w) / (p + i w), for Re p > 0."""
         step = max(1, 2**20 // self.values.size)
         return np.concatenate([self._cauchy(p[k : k + step]) for k in range(0, len(p), step)])
+
+    def merged(self, width: float) -> "Panels":
+        """With all narrow intervals in each cell of `width` joined, so that their moments stay.
+
+        At a distance of `width` from the real axis, the transform is the same to rounding, and it
+        costs less. Values may turn negative.
+        """
+        cells = np.floor(self.centres / (width / 2))
+        narrow = self.halves <= width / 4
+        _, index, counts = np.unique(cells[narrow], return_inverse=True, return_counts=True)
+        if narrow.sum() - len(counts) < _MERGED_FROM:
+            return self
+        part = Panels(self.centres[narrow], self.halves[narrow], self.values[narrow])
+        low, high = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
+        np.minimum.at(low, index, part.centres - part.halves)
+        np.maximum.at(high, index, part.centres + part.halves)
+        centres, halves = (high + low) / 2, (high - low) / 2
+        frequencies, masses = part.points()
+        index = np.repeat(index, len(_NODES))
+        x = (frequencies - centres[index]) / halves[index]
+        moments, previous, current = [], np.zeros_like(x), masses
+        for n in range(len(_NODES)):
+            moments.append((n + 0.5) * np.bincount(index, current) / halves)
+            previous, current = current, ((2 * n + 1) * x * current - n * previous) / (n + 1)
+        joined = centres, halves, legendre.legval(_NODES, np.array(moments))
+        others = self.centres[~narrow], self.halves[~narrow], self.values[~narrow]
+        return Panels(*map(np.concatenate, zip(joined, others, strict=True)))
 
     def _cauchy(self, p: np.ndarray) -> np.ndarray:
         u = (1j * p[:, None] - self.centres) / self.halves
@@ -98,3 +147,14 @@ class Panels:
             previous, current = current, ((2 * n + 1) * near * current - n * previous) / (n + 1)
         parts[rows, columns] = 2 * total
         return 1j * parts.sum(axis=1)
+
+
+def _misfit_at_ends(
+    bath: Bath, centres: np.ndarray, halves: np.ndarray, series: np.ndarray, floor: float
+) -> np.ndarray:
+    """How far S is from each polynomial at its ends, where a peak may hide from the nodes."""
+    ends = centres[:, None] + halves[:, None] * [-1, 1]
+    inset = _INSIDE * np.maximum(np.abs(ends), floor) / halves[:, None]
+    x = [-1, 1] * (1 - np.minimum(inset, 1 - _NODES[-1]))
+    expected = (legendre.legvander(x, _DEGREE - 1) * series[:, None]).sum(axis=-1)
+    return np.abs(bath.spectrum(centres[:, None] + halves[:, None] * x) - expected).max(axis=1)

@@ -124,10 +124,11 @@ def _integrate_redfield(
     problem: Problem, modes: list[Modes], states: np.ndarray
 ) -> Iterator[Snapshot]:
     redfield = _Redfield(problem, modes, len(states))
+    ringing = max((np.abs(m.rates[m.rings].imag).max(initial=0) for m in modes), default=0.0)
     variables = np.concatenate([states, np.zeros((len(redfield.rates), *states.shape[1:]))])
     for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
         derivative = redfield.derivative(evolution)
-        for time, current in _solve(problem, evolution, bandwidth, derivative, variables):
+        for time, current in _solve(problem, evolution, bandwidth, derivative, variables, ringing):
             yield Snapshot(evolution, time[None], current[None, : len(states)])
         variables = evolution.finish(current)
 
@@ -192,14 +193,18 @@ def _solve(
     bandwidth: float,
     derivative: Derivative,
     y: np.ndarray,
+    ringing: float = 0.0,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Integrate over one layer, stopping at every mark and wherever the Hamiltonian jumps."""
+    """Integrate over one layer, stopping at every mark and wherever the Hamiltonian jumps.
+
+    `ringing` is the highest frequency at which a bath's memory oscillates, which adds steps.
+    """
     solve_ode = _library().solve_ode
     length = evolution.duration / evolution.cells
     marks = problem.marks(evolution)
     stops = np.union1d(marks, [0] if evolution.smooth else np.arange(evolution.cells))
     # The errors of the steps add up, and the stepper takes the root mean square over variables.
-    steps = _steps(evolution, bandwidth) * problem.schedule.duration / evolution.duration
+    steps = _steps(evolution, bandwidth + ringing) * problem.schedule.duration / evolution.duration
     error = max(_SLACK * problem.tol / (max(steps, _FEWEST_STEPS) * math.sqrt(y.size)), _ROUNDING)
     longest = _MAX_PHASE / max(bandwidth * length, _TINY)
     for number, (start, stop) in enumerate(pairwise(stops)):

@@ -9,6 +9,7 @@ from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.coverage import truncated_spectra
 from qudit_gcdd.simulation.engines.redfield import slow_noise
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from qudit_gcdd.simulation.estimate.phases import EXACT_UP_TO
@@ -43,6 +44,7 @@ def estimate_infidelity(
         )
     checked_limits(limits).check("the estimate", errors.cost(), "Estimate a part of the circuit")
     warn_of(slow_noise(schedule, acting_couplings(noise)))
+    warn_of(truncated_spectra(schedule, acting_couplings(noise)))
     with threadpool_limits(1):  # its matrices are too small to share between threads
         total = errors.run(progress)
     ceiling = average_error(schedule.circuit_dims, 1.0)

@@ -4,6 +4,9 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 from qiskit.transpiler.basepasses import BasePass
 
+from qudit_gcdd.errors import warn_of
+from qudit_gcdd.noise.terms import acting_couplings
+from qudit_gcdd.simulation.coverage import truncated_spectra
 from qudit_gcdd.transpiler.assembly import dressed_schedule
 from qudit_gcdd.transpiler.dags import nodes_of
 from qudit_gcdd.transpiler.options import Options
@@ -37,6 +40,9 @@ class DressGates(TransformationPass):
         """The circuit, with its schedule in its metadata."""
         schedule = dressed_schedule(self.options, self.property_set, phase=float(dag.global_phase))
         self.property_set["gcdd_schedule"] = schedule
+        options = self.options
+        if options.control == "tuned" or options.target_infidelity or options.counter_term:
+            warn_of(truncated_spectra(schedule, acting_couplings(options.noise)))
         protection = Protection(schedule, history_of(node[:2] for node in nodes_of(dag)))
         dag.metadata = {**(dag.metadata or {}), METADATA_KEY: protection}
         return dag

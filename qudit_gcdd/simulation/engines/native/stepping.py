@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from qudit_gcdd.simulation.engines.native.coefficients import Memory, Steps
 from qudit_gcdd.simulation.engines.native.density import DensityStepper
 from qudit_gcdd.simulation.engines.native.dyson import StepTooLong
 from qudit_gcdd.simulation.engines.native.maps import MapStepper
+from qudit_gcdd.simulation.engines.native.ringing import Ringing, ringing
 from qudit_gcdd.simulation.engines.redfield import RedfieldEngine
 from qudit_gcdd.simulation.evolution import LayerEvolution
 from qudit_gcdd.simulation.limits import Cost
@@ -115,6 +117,7 @@ class NativeEngine(RedfieldEngine):
         for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
             grid = _Grid.for_bandwidth(evolution, bandwidth, problem.stride(evolution), problem.tol)
             nodes += grid.nodes * (evolution.cells / grid.cells + 2)
+            nodes += self._ringing.frequency * min(self._ringing.seconds, evolution.duration)
             widest = max(widest, grid.nodes * 4 // 3)
         # Strong noise shortens the steps. A control keeps most of that rate from acting.
         per_unit = _NODES_PER_DECAY if problem.schedule.control == "none" else 1
@@ -144,11 +147,17 @@ class NativeEngine(RedfieldEngine):
                     yield Snapshot(evolution, mark[None], states[None])
             else:
                 walk = _Walk(problem, evolution, kind(problem, self.modes, evolution, past), states)
-                yield from walk.run(problem.bandwidths[number], confirmed)
+                yield from walk.run(problem.bandwidths[number], self._ringing, confirmed)
                 states = walk.states
                 if number + 1 < len(problem.bandwidths):
                     past = walk.stepper.finish(walk.memory)
             states = evolution.finish(states)
+
+    @cached_property
+    def _ringing(self) -> Ringing:
+        problem = self.problem
+        slowest, duration = min(problem.bandwidths), problem.schedule.duration
+        return ringing(problem.terms, self.modes, slowest, duration, problem.tol)
 
     @property
     def _uses_maps(self) -> bool:
@@ -163,11 +172,29 @@ class _Walk:
     ) -> None:
         self.problem, self.evolution, self.stepper = problem, evolution, stepper
         self.states, self.memory = states, stepper.initial_memory
-        self.position = 0.0
+        self.position = self.end = 0.0
 
-    def run(self, bandwidth: float, confirmed: Counter[object]) -> Iterator[Snapshot]:
-        """Step to the end of the layer, with shorter steps from wherever they are needed."""
-        longest = self.problem.stride(self.evolution)
+    def run(
+        self, bandwidth: float, fast: Ringing, confirmed: Counter[object]
+    ) -> Iterator[Snapshot]:
+        """Step to the end of the layer: finely while the baths ring, then in steps that double."""
+        cells = self.evolution.cells
+        if fast.frequency > bandwidth:
+            cell = self.evolution.duration / cells
+            end = 2.0 ** math.ceil(math.log2(fast.seconds / cell))
+            yield from self._until(min(end, cells), bandwidth + fast.frequency, confirmed)
+            while end < min(cells, self.problem.stride(self.evolution)):
+                end *= 2
+                yield from self._until(min(end, cells), bandwidth, confirmed)
+        if self.position < cells:
+            yield from self._until(cells, bandwidth, confirmed)
+
+    def _until(
+        self, end: float, bandwidth: float, confirmed: Counter[object]
+    ) -> Iterator[Snapshot]:
+        """Step to the cell `end`, with shorter steps from wherever they are needed."""
+        self.end = end
+        longest = min(self.problem.stride(self.evolution), end - self.position)
         for _ in range(_MAX_HALVINGS):
             grid = _Grid.for_bandwidth(self.evolution, bandwidth, longest, self.problem.tol)
             try:
@@ -205,7 +232,7 @@ class _Walk:
 
     def _reports(self, grid: _Grid) -> Iterator[Snapshot]:
         marks = self.problem.marks(self.evolution)
-        while self.position < self.evolution.cells:
+        while self.position < self.end:
             cells, count = self._next_steps(grid, math.inf)
             states, self.memory = self._advance(grid, cells, count)
             ends = self.position + cells * np.arange(1, count + 1)
@@ -216,8 +243,8 @@ class _Walk:
                 yield Snapshot(self.evolution, times, states[marked])
 
     def _next_steps(self, grid: _Grid, most: float) -> tuple[float, int]:
-        """The length and number of the steps of one call. They shorten to fit the layer's end."""
-        left = self.evolution.cells - self.position
+        """The length and number of the steps of one call. They shorten to fit the end."""
+        left = self.end - self.position
         cells = min(grid.cells, 2.0 ** math.floor(math.log2(left)))
         return cells, int(min(left // cells, self.stepper.batch(grid.nodes), most))
 
