@@ -9,6 +9,7 @@ from qudit_gcdd.interop.mqt_circuits import from_mqt, to_mqt
 from qudit_gcdd.interop.pulses.openpulse import to_openpulse
 from qudit_gcdd.interop.pulses.qiskit_tools import to_qiskit_pulse, to_signals, to_solver
 from qudit_gcdd.interop.pulses.qutip_hamiltonian import to_qutip
+from qudit_gcdd.interop.spectra import load_field_spectrum, load_spectrum
 
 __all__ = [
     "from_cirq",
@@ -16,6 +17,8 @@ __all__ = [
     "from_mqt",
     "json_schema",
     "load",
+    "load_field_spectrum",
+    "load_spectrum",
     "save",
     "to_cirq",
     "to_ditqasm",

@@ -21,6 +21,7 @@ from qudit_gcdd.interop.pulses.npz import from_arrays, write_npz
 from qudit_gcdd.interop.pulses.openpulse import to_openpulse
 from qudit_gcdd.interop.qasm_text import dialect, without_comments
 from qudit_gcdd.interop.reading import located, plain, read_text
+from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import PulseProgram
 
 T = TypeVar("T")
@@ -107,6 +108,10 @@ def load(path: _Path, kind: Any = None, *, like: PulseProgram | None = None) -> 
             raise FileFormatError(f"the suffix must be one of {', '.join(_WRITES)}, got {suffix!r}")
         if suffix == ".json":
             return codec.from_text(read_text(path, limits.MAX_DATA_BYTES, strict=True), wanted)
+        if suffix == ".csv" and wanted == (NoiseModel,):
+            raise FileFormatError(
+                "a table holds no noise model; qudit_gcdd.interop.load_spectrum reads a spectrum"
+            )
         codec.require_kind(PulseProgram if samples else QuditCircuit, wanted)
         if suffix == ".npz":
             return from_arrays(read_npz(path), like)
@@ -114,7 +119,8 @@ def load(path: _Path, kind: Any = None, *, like: PulseProgram | None = None) -> 
             return _read_circuit(path)
         if like is None:
             raise FileFormatError(
-                "a table holds only samples; give the program they belong to: load(path, like=...)"
+                "a table holds only samples; give the program they belong to: "
+                "load(path, like=...). For a spectrum, use qudit_gcdd.interop.load_spectrum"
             )
         return from_csv(read_text(path, limits.MAX_DATA_BYTES), like)
 

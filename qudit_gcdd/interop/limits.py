@@ -8,6 +8,12 @@ MAX_CIRCUIT_BYTES = 2**24
 MAX_DATA_BYTES = 2**31
 """A JSON, CSV, NPY or NPZ file, the last one unpacked; also all matrices of one circuit."""
 
+MAX_SPECTRUM_BYTES = 2**28
+"""The table of a measured spectrum."""
+
+MAX_SPECTRUM_LINES = 2_200_000
+"""The lines of that table: the 2^21 bins of a long Fourier transform, and its comments."""
+
 MAX_JSON_VALUES = 10_000_000
 """The values in a JSON file. A packed array counts as one."""
 

@@ -1,22 +1,20 @@
-"""The channels of a program as a CSV table, and tables as people save them."""
+"""The channels of a program as a CSV table."""
 
-import csv
 import re
-from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
 from qudit_gcdd.errors import FileFormatError, warn
+from qudit_gcdd.interop.csv_text import Lines, Numbers, cells, is_comment, numbered_lines, rows
 from qudit_gcdd.interop.pulses import conventions
-from qudit_gcdd.interop.reading import located, plain
+from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.grid import chunks
 
 _TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
 _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
 _DETUNING = re.compile(r"(\w+): atom \d+ polarization -?\d detuning (-[0-9.]+(?:e[-+]\d+)?) Hz")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
@@ -34,31 +32,18 @@ def write_csv(program: PulseProgram, file: BinaryIO) -> None:
 
 def from_csv(text: str, like: PulseProgram) -> PulseProgram:
     """`like` with the samples in a table, whose columns are found by their titles."""
-    lines = (
-        (number, match[0])
-        for number, match in enumerate(re.finditer(r"^.*$", plain(text), re.MULTILINE), 1)
-    )
+    lines = numbered_lines(text)
     number, line = _find_header(lines, like)
     delimiter = max(",;\t|", key=line.count)
     with located(f"line {number}"):
-        titles = _cells(line, delimiter)
+        titles = cells(line, delimiter)
         columns, unit = _columns(titles, like)
-    numbers = _Numbers(delimiter)
+    numbers = Numbers(delimiter)
     table = np.empty((like.num_samples, len(columns)))
     places: list[int] = []
-    for number, line in lines:
-        if not line.strip(' \t,;|"') or line.lstrip(' \t"').startswith("#"):
-            continue
-        with located(f"line {number}"):
-            cells = _cells(line, delimiter)
-            if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
-                raise FileFormatError(
-                    f"it has {len(cells)} cells, but the header has {len(titles)}; is the file "
-                    f"truncated, or is a comma both the separator and the decimal mark?"
-                )
-            row = [numbers.read(cells[k], titles[k], number) for k in columns.values()]
-            if len(places) == like.num_samples:
-                raise FileFormatError(f"the program has only {like.num_samples} samples")
+    for number, row in rows(lines, delimiter, titles, list(columns.values()), numbers):
+        if len(places) == like.num_samples:
+            raise FileFormatError(f"line {number}: the program has only {like.num_samples} samples")
         table[len(places)] = row
         places.append(number)
     numbers.require_one_reading()
@@ -74,11 +59,11 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
     )
 
 
-def _find_header(lines: Iterator[tuple[int, str]], like: PulseProgram) -> tuple[int, str]:
+def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
     """Pass over comments and titles. Where they state a detuning, it must be the program's."""
     detunings = {channel.name: channel.detuning_hz for channel in like.channels}
     for number, line in lines:
-        if not line.lstrip(' \t"').startswith("#") and _HEADER.search(line):
+        if not is_comment(line) and _HEADER.search(line):
             return number, line
         stated = _DETUNING.search(line[:300])
         if stated and stated[1] in detunings and stated[2] != repr(detunings[stated[1]]):
@@ -90,14 +75,6 @@ def _find_header(lines: Iterator[tuple[int, str]], like: PulseProgram) -> tuple[
     raise FileFormatError(
         f"no header such as 'time [s],{name}.re [rad/s],{name}.im [rad/s]' is found"
     )
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise FileFormatError(f"not valid CSV: {error}") from error
-    return [cell.strip() for cell in cells]
 
 
 def _columns(titles: list[str], like: PulseProgram) -> tuple[dict[str, int], float]:
@@ -127,38 +104,6 @@ def _columns(titles: list[str], like: PulseProgram) -> tuple[dict[str, int], flo
     if others:
         warn(f"the columns {others[:12]} of the table are not samples, and are not read")
     return columns, seconds
-
-
-class _Numbers:
-    """Reads cells with a decimal point or a decimal comma, and refuses to guess which it is."""
-
-    def __init__(self, delimiter: str) -> None:
-        self.delimiter = delimiter
-        self.first: dict[str, str] = {}  # where each mark was first seen
-        self.certain = False
-
-    def read(self, cell: str, title: str, line: int) -> float:
-        try:
-            value = float(cell.replace(",", "."))
-        except ValueError:
-            value = np.nan
-        if not -np.inf < value < np.inf or "_" in cell:
-            raise FileFormatError(
-                f"{cell!r:.40} in the column {title!r} is not a plain finite number, such as "
-                f"-1234.5 or 1.2e-6"
-            )
-        for mark in ".,":
-            if mark in cell and not (self.certain and mark in self.first):
-                self.first.setdefault(mark, f"{cell!r:.40} on line {line}")
-                self.certain |= not _GROUPED.fullmatch(cell) or (mark, self.delimiter) == (".", ",")
-        return value
-
-    def require_one_reading(self) -> None:
-        if len(self.first) > 1 or (self.first and not self.certain):
-            raise FileFormatError(
-                f"the decimal mark is not clear from {' and '.join(self.first.values())}; save the "
-                f"numbers with one mark and without thousands separators"
-            )
 
 
 def _check_times(times: np.ndarray, dt: float, lines: list[int]) -> None:
