@@ -111,6 +111,10 @@ class _ReceivedProgram(PulseProgram):
         """The mean over each sample, which is what scattering needs."""
         return self.envelope(atom, index).mean
 
+    def static_hamiltonian(self, atom: int) -> np.ndarray:
+        """The Zeeman term."""
+        return super().static_hamiltonian(atom) + self.zeeman
+
     def envelope(self, atom: int, index: np.ndarray) -> Envelope:
         """What the modulator makes of the samples."""
         target, rise = super().samples_on(atom, index), self.time_constant

@@ -335,6 +335,10 @@ class PulseProgram(Record, Summarised):
         """The atoms that hold a wire of the circuit, or that gates link to one."""
         return frozenset(atom for group in linked_atoms(self.schedule) for atom in group)
 
+    def static_hamiltonian(self, atom: int) -> np.ndarray:
+        """The part of `local_hamiltonians` that comes from a magnetic field."""
+        return np.zeros((self.dims[atom],) * 2)
+
     def envelope(self, atom: int, index: np.ndarray) -> Envelope:
         """What reaches one atom in the samples `index`."""
         held = self.samples_on(atom, index)

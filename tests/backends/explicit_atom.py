@@ -124,10 +124,14 @@ def pair_propagator(program, atom, photons=3, parts=2):
     )
     state = np.zeros((9, len(levels), len(levels)), dtype=complex)
     state[:, :3, :3] = np.eye(9).reshape(9, 3, 3)
+    qutrits = np.flatnonzero(levels < 3)
+    qutrits = qutrits[np.lexsort((totals[qutrits], levels[qutrits]))].reshape(3, -1)
+    both = (slice(None), qutrits[:, None, :, None], qutrits[None, :, None, :])
     for kick, a, b in zip(kicks, high, low, strict=True):
         for _ in range(parts):
             state = a @ state @ b.T
-            state[:, :3, :3] = (state[:, :3, :3].reshape(9, 9) @ kick.T).reshape(9, 3, 3)
+            part = state[both]
+            state[both] = (kick @ part.reshape(9, 9, -1)).reshape(part.shape)
             state = a @ state @ b.T
     read = _to_levels(levels, totals, program.duration)[:3]
     return (read @ state @ read.T).reshape(9, 9).T

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import scipy.linalg
 
-from qudit_gcdd.backends.rb87 import elimination
+from qudit_gcdd.backends.rb87 import corrections, elimination
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, driven_atom, levels_of
-from qudit_gcdd.backends.rb87.corrections import alone
 from qudit_gcdd.errors import warn
 from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import dagger, kron, traceless
@@ -24,6 +23,11 @@ _MEANINGS = {
 _MOST_SAMPLES_FOR_A_NOTE = 2**17
 """Samples, summed over atoms, that take about a second. A report does not wait for more."""
 
+_BETWEEN_ATOMS = (
+    "Terms between atoms are idealised. Across them, auxiliary excitation is right on average "
+    "over states, and for one state it can be off by a factor of 2."
+)
+
 
 def error_budget(program: PulseProgram) -> ErrorBudget:
     """See `PulseProgram.error_budget`."""
@@ -31,14 +35,14 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     atoms = _driven_atoms(program)
     on = {atom: program.on_atom(atom) for atom in (program.solved_for, program.atom, "real")}
     evolutions = {atom: comparison.played(moved) for atom, moved in on.items()}
-    dressed = [alone(program, atom) for atom in atoms]
+    dressed = [corrections.survival(program, atom) for atom in atoms]
     decays = [_decay(on["real"], atom) for atom in atoms]
     process, survival = (math.prod(decay[k] for decay in decays) for k in (0, 1))
     designed = evolutions[program.solved_for]
     causes = {
         "sampling": comparison.infidelity(schedule, comparison.intended(schedule), designed),
         "adiabatic elimination": elimination_error(program, evolutions[program.atom]),
-        "auxiliary excitation": max(0.0, 1 - math.prod(kept for _, kept, _ in dressed)),
+        "auxiliary excitation": max(0.0, 1 - math.prod(kept for kept, _ in dressed)),
         "other hyperfine levels": 0.0
         if program.solved_for == "real"
         else comparison.infidelity(schedule, designed, evolutions["real"]),
@@ -46,7 +50,7 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     }
     notes = []
     largest = max(causes["adiabatic elimination"], causes["auxiliary excitation"])
-    if largest > 0.1 or any(fails for _, _, fails in dressed):
+    if largest > 0.1 or any(fails for _, fails in dressed):
         notes.append(
             "The effective Hamiltonian fails here, so the entries for elimination and excitation "
             "are rough. A longer gate time lowers both; another sample rate may lower the second."
@@ -63,13 +67,17 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
 
 
 def left_out(program: PulseProgram) -> list[str]:
-    """What the effective model of the ideal atom leaves out, with its size."""
+    """What a simulation leaves out. On the ideal atom it comes with its size."""
     atoms = _driven_atoms(program)
-    if program.atom != "ideal" or not atoms:
+    if not atoms:
         return []
+    if program.atom == "real":
+        return [_BETWEEN_ATOMS] * bool(program.interactions)
     size = "error_budget() gives their size"
     if len(atoms) * program.num_samples <= _MOST_SAMPLES_FOR_A_NOTE:
-        processes, survivals, failures = zip(*(alone(program, atom) for atom in atoms), strict=True)
+        processes, survivals, failures = zip(
+            *(corrections.alone(program, atom) for atom in atoms), strict=True
+        )
         error = comparison.average_infidelity(
             program.schedule, math.prod(processes), math.prod(survivals)
         )

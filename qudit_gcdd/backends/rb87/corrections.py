@@ -6,19 +6,19 @@ H - i L / 2 = (i / dt) log(B_k+1 B_k^-1). The rate of loss L is negative where p
 
 import math
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, driven_atom
 from qudit_gcdd.backends.rb87.dressed import Stretch, stretches
-from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
-from qudit_gcdd.linalg.tensor import dagger
+from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
+from qudit_gcdd.linalg.tensor import Wires, dagger, kron
 from qudit_gcdd.pulses import PulseProgram
-from qudit_gcdd.pulses.grid import chunks
 from qudit_gcdd.pulses.program import Corrections
 
 _MOST_MIXING = 0.02
-"""Against the explicit atom, the error of the result is up to about ten times the mixing."""
+"""Up to here the infidelity was within 3% of the explicit atom's, and at 0.1 it was 50% off."""
 
 _MOST_PHASE = 0.1
 """The radians that the sixth order, which is about the fourth times the mixing, may add."""
@@ -36,12 +36,11 @@ def corrections(program: PulseProgram, atom: int) -> Corrections:
     shifts, loss = np.empty((2, count, 3, 3), dtype=complex)
     jumps = np.empty((count, 9 * bool(driven.linewidth), 3, 3), dtype=complex)
     mixing = phase = excited = 0.0
-    for stretch, states in _followed(program, atom):
+    for stretch, maps, free in _followed(program, atom):
         part, held = slice(stretch.samples.start, stretch.samples.stop), stretch.held[stretch.kinds]
-        generators = _generators(stretch.steps[:, :3] @ states, held, program.dt)
+        generators = _generators(maps, held, program.dt)
         shifts[part] = (generators + dagger(generators)) / 2 - held
         loss[part] = 1j * (generators - dagger(generators))
-        free = stretch.edges[:, 3:] @ states
         if driven.linewidth:
             jumps[part] = _emission(driven, free, program.dt)
             loss[part] -= (dagger(jumps[part]) @ jumps[part]).sum(axis=1)
@@ -63,35 +62,88 @@ def corrections(program: PulseProgram, atom: int) -> Corrections:
     return Corrections(shifts, jumps, loss, doubt)
 
 
+def survival(program: PulseProgram, atom: int) -> tuple[float, bool]:
+    """The mean probability that one atom is not excited, and whether the expansion fails."""
+    block, mixing, phase = np.eye(3), 0.0, 0.0
+    for stretch, maps, _ in _followed(program, atom):
+        block = ordered_product(maps) @ block
+        mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
+    return float(np.vdot(block, block).real / 3), _fails(mixing, phase)
+
+
 def alone(program: PulseProgram, atom: int) -> tuple[float, float, bool]:
-    """One atom's process fidelity with H_eff, its survival, and whether the expansion fails."""
+    """One atom's process fidelity with H_eff, its survival, and whether the expansion fails.
+
+    It is quick, because it leaves out the terms between atoms.
+    """
     columns, effective, mixing, phase = None, np.eye(3), 0.0, 0.0
     for stretch in stretches(program, atom):
-        total = ordered_product(stretch.steps)
+        total = stretch.closing @ ordered_product(stretch.steps)
         columns = total[:, :3] if columns is None else total @ columns
         effective = ordered_product(held_steps(stretch.held, program.dt)[stretch.kinds]) @ effective
         mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
     block = effective if columns is None else columns[:3]
-    process, survival = abs(np.vdot(effective, block)) ** 2 / 9, np.vdot(block, block).real / 3
-    return float(process), float(survival), _fails(mixing, phase)
+    process, kept = abs(np.vdot(effective, block)) ** 2 / 9, np.vdot(block, block).real / 3
+    return float(process), float(kept), _fails(mixing, phase)
 
 
 def _fails(mixing: float, phase: float) -> bool:
     return not (mixing < _MOST_MIXING and mixing * phase < _MOST_PHASE)
 
 
-def _followed(program: PulseProgram, atom: int) -> Iterator[tuple[Stretch, np.ndarray]]:
-    """Each stretch, and before each of its samples the propagator's first columns times B^-1."""
-    current = None
+def _followed(program: PulseProgram, atom: int) -> Iterator[tuple[Stretch, np.ndarray, np.ndarray]]:
+    """Each stretch, with B_k+1 B_k^-1, and the map from the qutrit to what is excited in sample k.
+
+    A term between atoms acts on the qutrit and not on the auxiliary levels, which changes how the
+    edges interfere. So the atom is followed with its latest partners, and averaged over them.
+    """
+    meetings = {
+        term.start: tuple(sorted(set(term.atoms) - {atom}))
+        for term in program.interactions
+        if atom in term.atoms
+    }
+    partners: tuple[int, ...] = ()
+    size = 3 + len(driven_atom(program, atom, np.arange(0))[0].model.offsets_hz)
+    current: np.ndarray = np.eye(size, 3, dtype=complex)
     for stretch in stretches(program, atom):
-        states = np.empty((*stretch.steps.shape[:2], 3), dtype=complex)
-        current = np.eye(states.shape[1], 3) if current is None else current
-        for run in chunks(range(len(states)), _RESTART):
-            current = current @ np.linalg.inv(current[:3])
-            for k in run:
-                states[k] = current
-                current = stretch.steps[k].dot(current)
-        yield stretch, states @ np.linalg.inv(states[:, :3])
+        first, states = stretch.samples.start, []
+        inside = (start for start in meetings if start in stretch.samples)
+        cuts = sorted({*stretch.samples[::_RESTART], *inside, stretch.samples.stop})
+        for start, stop in pairwise(cuts):
+            if meetings.get(start, partners) != partners:
+                partners = meetings[start]
+                current = np.kron(_averaged(current), np.eye(3 ** len(partners)))
+            steps, run = stretch.steps[start - first : stop - first], range(start, stop)
+            if partners:
+                steps = _with_partners(program, atom, partners, run, steps)
+            columns = np.array(list(accumulate(steps, lambda x, s: s.dot(x), initial=current)))
+            columns = columns @ np.linalg.inv(columns[:, : columns.shape[2]])
+            current = columns[-1]
+            states.append(_averaged(columns[:-1]))
+        before = np.concatenate(states)
+        maps = stretch.steps[:, :3] @ before
+        maps[-1] = stretch.closing[:3] @ _averaged(current) @ maps[-1]
+        yield stretch, maps, stretch.edges[:, 3:] @ before
+
+
+def _with_partners(
+    program: PulseProgram, atom: int, partners: Wires, samples: range, steps: np.ndarray
+) -> np.ndarray:
+    """The steps of an atom and its partners, which are the less significant."""
+    own, others, together = (
+        exponential(program.block_hamiltonians(atoms, samples), program.dt)
+        for atoms in ((atom,), partners, (*partners, atom))
+    )
+    joint, size = kron([others, steps]), together.shape[1]
+    joint[:, :size] = together @ dagger(kron([others, own])) @ joint[:, :size]
+    return joint
+
+
+def _averaged(columns: np.ndarray) -> np.ndarray:
+    """The mean over the partners' states: (..., levels, 3)."""
+    size = columns.shape[-1] // 3
+    split = columns.reshape(*columns.shape[:-2], -1, size, 3, size)
+    return np.einsum("...aibi->...ab", split) / size
 
 
 def _generators(maps: np.ndarray, held: np.ndarray, dt: float) -> np.ndarray:

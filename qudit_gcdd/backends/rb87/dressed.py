@@ -33,8 +33,8 @@ class Stretch(NamedTuple):
         kinds: For each, its row in `held`: a control repeats its samples.
         held: H_eff of each different sample, in rad/s.
         edges: The change of basis before each sample.
-        steps: The propagator across that edge and the sample. The program's last step includes
-            the return to the bare levels.
+        steps: The propagator across that edge and the sample.
+        closing: The return to the bare levels, if the program ends here; else the identity.
         mixing: The largest small parameter of the expansion, about (Omega / Delta)^2.
         phase: A bound on the phase that the fourth order adds, in radians.
     """
@@ -44,6 +44,7 @@ class Stretch(NamedTuple):
     held: np.ndarray
     edges: np.ndarray
     steps: np.ndarray
+    closing: np.ndarray
     mixing: float
     phase: float
 
@@ -52,6 +53,12 @@ def stretches(program: PulseProgram, atom: int) -> Iterator[Stretch]:
     """The evolution of one atom under its own channels, without the terms between atoms."""
     colours, dt = program.responses[atom], program.dt
     assert isinstance(colours, Colours)
+    # Microwaves couple to the magnetic moment, so a field is one sum of the D_q on all levels.
+    moment = colours.driven.model.couplings
+    field = program.static_hamiltonian(atom).ravel() @ np.linalg.pinv(
+        moment[:, :3, :3].reshape(3, 9)
+    )
+    zeeman = np.tensordot(field, moment[:, 3:, 3:], 1)
     for part in chunks(range(program.num_samples)):
         index = np.arange(max(part.start - 1, 0), part.stop)
         envelope = program.envelope(atom, index)
@@ -60,21 +67,22 @@ def stretches(program: PulseProgram, atom: int) -> Iterator[Stretch]:
         _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
         held = program.local_hamiltonians(atom, index[first])
         # Two more kinds follow: the light at the very end, and darkness.
-        closing = np.array([envelope.end[-1], 0 * envelope.end[-1]])
+        ending = np.array([envelope.end[-1], 0 * envelope.end[-1]])
         mean, target = (
-            _Beams(colours.driven, colours.amplitudes(np.vstack([own[first], closing])))
+            _Beams(colours.driven, colours.amplitudes(np.vstack([own[first], ending])))
             for own in (envelope.mean, envelope.target)
         )
         last, dark = len(first), len(first) + 1
         kinds = kinds if part.start else np.r_[dark, kinds]
         times = dt * np.array(part)
         edges = _edges(mean, target, kinds[:-1], kinds[1:], times, dt, envelope.time_constant)
-        steps = mean.propagators(held, kinds[1:], times, dt) @ edges
+        steps = mean.propagators(held, zeeman, kinds[1:], times, dt) @ edges
+        closing = np.eye(steps.shape[1])
         if part.stop == program.num_samples:
             old, new, end = np.array([[last], [dark], [part.stop]])
-            steps[-1] = _edges(mean, mean, old, new, dt * end, dt, 0.0)[0] @ steps[-1]
+            closing = _edges(mean, mean, old, new, dt * end, dt, 0.0)[0]
         phase = dt * np.linalg.norm(mean.correction, axis=(1, 2))[kinds[1:]].sum()
-        yield Stretch(part, kinds[1:], held, edges, steps, mean.mixing(), float(phase))
+        yield Stretch(part, kinds[1:], held, edges, steps, closing, mean.mixing(), float(phase))
 
 
 class _Beams:
@@ -98,9 +106,9 @@ class _Beams:
         return float(((np.abs(self.admixture) ** 2).sum(axis=(1, 2, 3)) + wobble / 2).max())
 
     def propagators(
-        self, held: np.ndarray, kinds: np.ndarray, times: np.ndarray, dt: float
+        self, held: np.ndarray, zeeman: np.ndarray, kinds: np.ndarray, times: np.ndarray, dt: float
     ) -> np.ndarray:
-        """Across the samples `kinds`, which begin at `times`.
+        """Across the samples `kinds`, which begin at `times`. `zeeman` acts on the upper levels.
 
         A three-photon coupling is constant in a frame that turns with it, and is solved there.
         """
@@ -109,7 +117,7 @@ class _Beams:
         upper = np.arange(size) >= 3
         apart = np.zeros((count, size, size), dtype=complex)
         apart[:, :3, :3] = held + self.correction[:count]
-        apart[:, 3:, 3:] = self._auxiliary_hamiltonians()[:count]
+        apart[:, 3:, 3:] = self._auxiliary_hamiltonians()[:count] + zeeman
         free = exponential(apart, dt) * np.exp(-atom.linewidth * dt / 2 * upper)
         result = free[kinds]
         for frequency, coupling in self._three_photons(dt).items():
