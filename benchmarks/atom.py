@@ -17,6 +17,7 @@ from qudit_gcdd import (
     transpile,
 )
 from qudit_gcdd.backends import Rb87Backend
+from tests.backends import explicit_atom
 from tests.support import hadamard
 
 ALLOWED = 1e-3
@@ -50,6 +51,16 @@ def budgets() -> None:
     print(f"  real microwave, CSUM on two atoms with the defaults: total {total:.1e}")
 
 
+def against_the_explicit_atom() -> None:
+    print("Real microwaves: gate_fidelity, and all eight levels in the laboratory frame")
+    atom = explicit_atom.microwave_atom_in_the_laboratory()
+    for gate_time in (0.5, 0.1, 0.025):
+        program = pulses("real", "microwave", gate_time=gate_time)
+        block = explicit_atom.propagator(program, atom, explicit_atom.SPLITTING_HZ)
+        truth = explicit_atom.gate_errors(program, block)[0]
+        print(f"  gate time {gate_time} s: {1 - gate_fidelity(program):.3e}, {truth:.3e}")
+
+
 def sample_rates() -> None:
     print("Default samples per period under the paper's noise, and the change in the infidelity")
     noise = NoiseModel.damping_and_dephasing([3], OhmicBath(cutoff_hz=4e3, thermal_hz=4e3), 0.1)
@@ -71,9 +82,10 @@ def tolerance(
     program: PulseProgram, errors: Callable[[float], list[ControlErrors]], small: float
 ) -> float:
     """The first size, up from `small`, at which the worst of `errors` costs `ALLOWED`."""
+    lowest = gate_fidelity(program) - ALLOWED
 
     def passes(size: float) -> bool:
-        return all(1 - gate_fidelity(program, control_errors=e) < ALLOWED for e in errors(size))
+        return all(gate_fidelity(program, control_errors=e) > lowest for e in errors(size))
 
     if not passes(small):
         raise ValueError(f"the search must start below the tolerance, not at {small}")
@@ -104,16 +116,18 @@ def tolerances(program: PulseProgram) -> None:
         print(f"  {label}: {tolerance(program, errors, small):.1e}")
     slowest = tolerance(program, lambda x: [ControlErrors(bandwidth_hz=1 / x)], program.dt / 100)
     print(f"  bandwidth (Hz): {1 / slowest:.2g}")
+    lowest = gate_fidelity(program) - ALLOWED
     failing = [
         bits
         for bits in range(4, 21)
-        if 1 - gate_fidelity(program, control_errors=ControlErrors(dac_bits=bits)) >= ALLOWED
+        if gate_fidelity(program, control_errors=ControlErrors(dac_bits=bits)) <= lowest
     ]
     print(f"  DAC bits: {max(failing) + 1}")
 
 
 def main() -> None:
     budgets()
+    against_the_explicit_atom()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PositivityWarning)
         sample_rates()

@@ -1,7 +1,7 @@
 """The infidelity between two noise-free evolutions of the atoms of one schedule."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -36,18 +36,17 @@ def intended(schedule: ProtectedSchedule) -> Evolution:
     return evolution
 
 
-def played(
-    program: PulseProgram, extra: Callable[[int, range], np.ndarray] | None = None
-) -> Evolution:
-    """What the samples do, with `extra(atom, samples)` added to the Hamiltonian of each atom."""
+def played(program: PulseProgram, extra: Mapping[int, np.ndarray] | None = None) -> Evolution:
+    """What the samples do, with `extra[atom][sample]` added to the Hamiltonians of some atoms."""
+    extra = extra or {}
     evolution = []
     for layer in program.schedule.layers:
         for block in _blocks(program.schedule, [gate.sites for gate in layer.gates]):
             products, size = [], math.prod(program.dims[atom] for atom in block)
             for part in chunks(program.sample_range(layer), max(1, 2**19 // size**2)):
                 held = program.block_hamiltonians(block, part)
-                if extra:
-                    held += sum(extend(extra(a, part), [a], block, program.dims) for a in block)
+                for atom in extra.keys() & block:
+                    held += extend(extra[atom][part.start : part.stop], [atom], block, program.dims)
                 products.append(ordered_product(held_steps(held, program.dt)))
             evolution.append((block, ordered_product(np.array(products))))
     return evolution

@@ -121,12 +121,12 @@ class Solver:
             engine.check()
         if not engines or not self.schedule.layers:
             return engines
+        for doubt in self.subject.doubts()[:1] if isinstance(self.subject, PulseProgram) else ():
+            warn(doubt)
         costs = [engine.cost() for engine in engines]
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
         self.limits.check(by_size[0].problem.title, total, self.engine.advice)
         warn_of(doubt for engine in engines for doubt in engine.doubts())
-        for doubt in self.subject.doubts()[:1] if isinstance(self.subject, PulseProgram) else ():
-            warn(doubt)
         if not self._named and self.engine.name != "native" and total.seconds > _PATIENCE_SECONDS:
             warn(
                 f"the default engine, qiskit-dynamics, will take about {total.seconds / 60:.0f} "

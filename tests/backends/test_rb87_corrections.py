@@ -81,12 +81,16 @@ def test_random_gates_states_times_rates_and_controls(seed):
     assert_agrees(program, block, 0.05, random_state(3, rng))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_pulses_for_the_ideal_atom_on_all_eight_levels(engine):
-    program = pulses(rate=290, options={"periods": 2, "gate_time": 0.2}, drive="microwave")
+@pytest.fixture(scope="module")
+def eight_levels():
+    program = pulses(rate=290, options={"periods": 1, "gate_time": 0.1}, drive="microwave")
     atom = explicit.microwave_atom_in_the_laboratory()
-    block = explicit.propagator(program, atom, explicit.SPLITTING_HZ, 3)
-    assert_agrees(program.on_atom("real"), block, 0.05, engine=engine)
+    return program.on_atom("real"), explicit.propagator(program, atom, explicit.SPLITTING_HZ)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_pulses_for_the_ideal_atom_on_all_eight_levels(eight_levels, engine):
+    assert_agrees(*eight_levels, 0.05, engine=engine)
 
 
 def test_the_default_microwave_gate_in_the_budget_and_in_shots():
@@ -115,6 +119,9 @@ def test_a_resonant_sideband_is_followed_and_a_strong_one_warns():
     block = explicit.propagator(program, explicit.microwave_atom())
     assert explicit.gate_errors(program, block)[1] > 5e-4
     assert_agrees(program, block, 0.02)
+    budget, (error, lost) = program.error_budget(), explicit.gate_errors(program, block)
+    assert budget["auxiliary excitation"] == pytest.approx(lost, rel=0.02)
+    assert budget["adiabatic elimination"] == pytest.approx(error - lost, rel=0.02)
     strong = microwaves(hadamard(), 1408, detunings_hz=(-3e6, -4e6, -6e6))
     with pytest.warns(QuditGCDDWarning, match="a resonance takes up to"):
         assert_agrees(strong, explicit.propagator(strong, explicit.microwave_atom()), 0.05)
@@ -237,6 +244,8 @@ def test_the_ideal_atom_says_what_it_leaves_out(monkeypatch):
     assert report.fidelity == pytest.approx(1, abs=1e-9)
     assert "infidelity of 3.4e-02" in report.notes[0]
     assert "3.4e-02" in report.summary()
+    absurd = program.with_samples([1e90 * c.samples for c in program.channels])
+    assert "too strong" in absurd.model.left_out(absurd)[0]
     dark = replace(program, channels=())
     empty = pulses(QuditCircuit([3]))
     assert verify(dark, engine="native").notes == verify(empty, engine="native").notes == ()

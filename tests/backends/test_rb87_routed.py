@@ -10,7 +10,10 @@ from tests.support import hadamard
 
 def test_the_summary_shows_what_a_simulation_leaves_out():
     program = Rb87Backend().to_pulses(transpile(hadamard()))
-    assert f"{program.error_budget()['adiabatic elimination']:.2g}, which verify" in str(program)
+    budget = program.error_budget()
+    error = budget["adiabatic elimination"] + budget["auxiliary excitation"]
+    assert "verify and run leave out adiabatic elimination" in str(program)
+    assert f"infidelity of {error:.1e}" in str(program)
 
 
 @pytest.mark.parametrize(("shape", "through_qiskit"), [("line", False), ("grid", True)])

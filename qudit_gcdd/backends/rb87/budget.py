@@ -5,8 +5,8 @@ import math
 import numpy as np
 import scipy.linalg
 
-from qudit_gcdd.backends.rb87 import corrections, elimination
-from qudit_gcdd.backends.rb87.atom import DrivenAtom, driven_atom, levels_of
+from qudit_gcdd.backends.rb87 import corrections
+from qudit_gcdd.backends.rb87.atom import DrivenAtom, levels_of
 from qudit_gcdd.errors import warn
 from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import dagger, kron, traceless
@@ -20,8 +20,8 @@ _MEANINGS = {
     "scattering": "spontaneous emission, with the loss to F = 2",
 }
 
-_MOST_SAMPLES_FOR_A_NOTE = 2**17
-"""Samples, summed over atoms, that take about a second. A report does not wait for more."""
+_MOST_SAMPLES_FOR_A_NOTE = 2**16
+"""Samples of three colours, over all atoms, that take under a second. No report waits longer."""
 
 _BETWEEN_ATOMS = (
     "Terms between atoms are idealised. Across them, auxiliary excitation is right on average "
@@ -35,14 +35,17 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     atoms = _driven_atoms(program)
     on = {atom: program.on_atom(atom) for atom in (program.solved_for, program.atom, "real")}
     evolutions = {atom: comparison.played(moved) for atom, moved in on.items()}
-    dressed = [corrections.survival(program, atom) for atom in atoms]
+    dressed = {atom: corrections.causes(program, atom) for atom in atoms}
+    corrected = comparison.played(program, {a: own.hamiltonians for a, own in dressed.items()})
     decays = [_decay(on["real"], atom) for atom in atoms]
     process, survival = (math.prod(decay[k] for decay in decays) for k in (0, 1))
     designed = evolutions[program.solved_for]
     causes = {
         "sampling": comparison.infidelity(schedule, comparison.intended(schedule), designed),
-        "adiabatic elimination": elimination_error(program, evolutions[program.atom]),
-        "auxiliary excitation": max(0.0, 1 - math.prod(kept for kept, _ in dressed)),
+        "adiabatic elimination": comparison.infidelity(
+            schedule, evolutions[program.atom], corrected
+        ),
+        "auxiliary excitation": max(0.0, 1 - math.prod(own.survival for own in dressed.values())),
         "other hyperfine levels": 0.0
         if program.solved_for == "real"
         else comparison.infidelity(schedule, designed, evolutions["real"]),
@@ -50,7 +53,7 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     }
     notes = []
     largest = max(causes["adiabatic elimination"], causes["auxiliary excitation"])
-    if largest > 0.1 or any(fails for _, fails in dressed):
+    if largest > 0.1 or any(own.fails for own in dressed.values()):
         notes.append(
             "The effective Hamiltonian fails here, so the entries for elimination and excitation "
             "are rough. A longer gate time lowers both; another sample rate may lower the second."
@@ -74,29 +77,34 @@ def left_out(program: PulseProgram) -> list[str]:
     if program.atom == "real":
         return [_BETWEEN_ATOMS] * bool(program.interactions)
     size = "error_budget() gives their size"
-    if len(atoms) * program.num_samples <= _MOST_SAMPLES_FOR_A_NOTE:
-        processes, survivals, failures = zip(
-            *(corrections.alone(program, atom) for atom in atoms), strict=True
-        )
-        error = comparison.average_infidelity(
-            program.schedule, math.prod(processes), math.prod(survivals)
-        )
-        size = (
-            "the drive is too strong to say what they cost"
-            if any(failures)
-            else f"they cost an average gate infidelity of "
-            f"{'roughly ' * bool(program.interactions)}{error:.1e}"
-        )
+    colours = max(len({c.detuning_hz for c in program.channels_on[atom]}) for atom in atoms)
+    if len(atoms) * program.num_samples * max(1, colours / 3) ** 4 <= _MOST_SAMPLES_FOR_A_NOTE:
+        size = cost_in_words(program, elimination_and_excitation(program))
     return [
         f"The ideal atom leaves out adiabatic elimination and auxiliary excitation: {size}.",
         'It also lacks the other levels and the decay of Rb-87. atom="real" includes all of these.',
     ]
 
 
-def elimination_error(program: PulseProgram, effective: comparison.Evolution) -> float:
-    """The infidelity that the next order in Omega / Delta adds to the `effective` evolution."""
-    corrected = comparison.played(program, lambda atom, part: _next_order(program, atom, part))
-    return comparison.infidelity(program.schedule, effective, corrected)
+def elimination_and_excitation(program: PulseProgram) -> float | None:
+    """Their average gate infidelity, quickly and atom by atom. None if the expansion fails."""
+    atoms = _driven_atoms(program)
+    channels = (c for atom in atoms for c in program.channels_on[atom])
+    if any(np.abs(c.samples).max() > 2 * np.pi * -c.detuning_hz for c in channels):
+        return None
+    results = [corrections.alone(program, atom) for atom in atoms]
+    if any(fails for _, _, fails in results):
+        return None
+    process, survival = (math.prod(result[k] for result in results) for k in (0, 1))
+    return comparison.average_infidelity(program.schedule, process, survival)
+
+
+def cost_in_words(program: PulseProgram, error: float | None) -> str:
+    """The result of `elimination_and_excitation`."""
+    if error is None:
+        return "the drive is too strong to say what they cost"
+    rough = "roughly " * bool(program.interactions)
+    return f"they cost an average gate infidelity of {rough}{error:.1e}"
 
 
 def photons(program: PulseProgram) -> float:
@@ -114,11 +122,6 @@ def photons(program: PulseProgram) -> float:
 
 def _driven_atoms(program: PulseProgram) -> list[int]:
     return [a for a in sorted(program.used_atoms) if program.num_samples and program.channels_on[a]]
-
-
-def _next_order(program: PulseProgram, atom: int, samples: range) -> np.ndarray:
-    index = np.clip(np.arange(samples.start - 1, samples.stop + 1), 0, program.num_samples - 1)
-    return elimination.next_order(*driven_atom(program, atom, index), program.dt)
 
 
 def _decay(program: PulseProgram, atom: int) -> tuple[float, float]:

@@ -7,6 +7,7 @@ H - i L / 2 = (i / dt) log(B_k+1 B_k^-1). The rate of loss L is negative where p
 import math
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,10 +38,8 @@ def corrections(program: PulseProgram, atom: int) -> Corrections:
     jumps = np.empty((count, 9 * bool(driven.linewidth), 3, 3), dtype=complex)
     mixing = phase = excited = 0.0
     for stretch, maps, free in _followed(program, atom):
-        part, held = slice(stretch.samples.start, stretch.samples.stop), stretch.held[stretch.kinds]
-        generators = _generators(maps, held, program.dt)
-        shifts[part] = (generators + dagger(generators)) / 2 - held
-        loss[part] = 1j * (generators - dagger(generators))
+        part = slice(stretch.samples.start, stretch.samples.stop)
+        shifts[part], loss[part] = _terms(stretch, maps, program.dt)
         if driven.linewidth:
             jumps[part] = _emission(driven, free, program.dt)
             loss[part] -= (dagger(jumps[part]) @ jumps[part]).sum(axis=1)
@@ -62,13 +61,23 @@ def corrections(program: PulseProgram, atom: int) -> Corrections:
     return Corrections(shifts, jumps, loss, doubt)
 
 
-def survival(program: PulseProgram, atom: int) -> tuple[float, bool]:
-    """The mean probability that one atom is not excited, and whether the expansion fails."""
+class Causes(NamedTuple):
+    """The Hamiltonians of `corrections`, and the mean probability that nothing is excited."""
+
+    hamiltonians: np.ndarray
+    survival: float
+    fails: bool
+
+
+def causes(program: PulseProgram, atom: int) -> Causes:
+    """Elimination and excitation of one atom apart, for the budget."""
+    shifts = np.empty((program.num_samples, 3, 3), dtype=complex)
     block, mixing, phase = np.eye(3), 0.0, 0.0
     for stretch, maps, _ in _followed(program, atom):
+        shifts[stretch.samples] = _terms(stretch, maps, program.dt)[0]
         block = ordered_product(maps) @ block
         mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
-    return float(np.vdot(block, block).real / 3), _fails(mixing, phase)
+    return Causes(shifts, float(np.vdot(block, block).real / 3), _fails(mixing, phase))
 
 
 def alone(program: PulseProgram, atom: int) -> tuple[float, float, bool]:
@@ -146,12 +155,13 @@ def _averaged(columns: np.ndarray) -> np.ndarray:
     return np.einsum("...aibi->...ab", split) / size
 
 
-def _generators(maps: np.ndarray, held: np.ndarray, dt: float) -> np.ndarray:
-    """(i / dt) log of each map, on the branch that is nearest to the Hamiltonian `held`."""
-    values, vectors = np.linalg.eig(maps)
+def _terms(stretch: Stretch, maps: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
+    """H - H_eff and L from each map, on the branch of the logarithm that is nearest to H_eff."""
+    held, (values, vectors) = stretch.held[stretch.kinds], np.linalg.eig(maps)
     near = (vectors.conj() * (held @ vectors)).sum(axis=1).real
     energies = near + 1j * np.log(values * np.exp(1j * near * dt)) / dt
-    return (vectors * energies[:, None]) @ np.linalg.inv(vectors)
+    total = (vectors * energies[:, None]) @ np.linalg.inv(vectors)
+    return (total + dagger(total)) / 2 - held, 1j * (total - dagger(total))
 
 
 def _emission(atom: DrivenAtom, free: np.ndarray, dt: float) -> np.ndarray:

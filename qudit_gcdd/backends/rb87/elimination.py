@@ -9,20 +9,7 @@ from itertools import permutations
 
 import numpy as np
 
-from qudit_gcdd.backends.rb87.atom import DrivenAtom
 from qudit_gcdd.linalg.tensor import dagger
-
-
-def next_order(atom: DrivenAtom, amplitudes: np.ndarray, dt: float) -> np.ndarray:
-    """The correction to H_eff in rad/s, for all of some consecutive samples but the outer two.
-
-    It is `fourth_order`, and the geometric phase of the moving admixture.
-    """
-    admixture, own = atom.admixture(amplitudes), amplitudes[1:-1]
-    overlaps = (dagger(admixture[1:]) @ admixture[:-1]).sum(axis=1)
-    half = 0.25j * (overlaps[1:] + overlaps[:-1]) / dt
-    couplings = beats(atom.raising(own), admixture[1:-1], atom.detunings)
-    return half + dagger(half) + fourth_order(admixture[1:-1], couplings, atom.hamiltonians(own))
 
 
 def beats(

@@ -5,7 +5,7 @@ from scipy.constants import hbar, speed_of_light
 
 from qudit_gcdd._tables import Summary, quantity
 from qudit_gcdd.backends.rb87.atom import Levels, levels_of
-from qudit_gcdd.backends.rb87.budget import elimination_error, photons
+from qudit_gcdd.backends.rb87.budget import cost_in_words, elimination_and_excitation, photons
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import PulseProgram, comparison
 from qudit_gcdd.pulses.channels import Channel
@@ -89,10 +89,10 @@ def _real_atom_notes(program: PulseProgram) -> list[str]:
             f"Real atoms would scatter {count:.3g} photons, and one is enough to spoil the state. "
             f'drive="microwave" scatters none.'
         )
-    if (error := elimination_error(program, comparison.played(program))) > 1e-3:
-        shown = "include" if program.atom == "real" else "leave out on the ideal atom"
+    if (cost := elimination_and_excitation(program)) is None or cost > 1e-3:
+        shown = "include" if program.atom == "real" else "leave out"
         notes.append(
-            f"The next order in Omega/Delta costs an infidelity of {error:.2g}, which verify and "
-            f"run {shown}. A longer gate time lowers it."
+            f"On this atom, verify and run {shown} adiabatic elimination and auxiliary excitation: "
+            f"{cost_in_words(program, cost)}. A longer gate time lowers both."
         )
     return [*notes, "error_budget() gives every cause of error."]
