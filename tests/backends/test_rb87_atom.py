@@ -297,13 +297,15 @@ def test_two_atoms_scatter_together(engine):
 
 @pytest.mark.parametrize(
     ("detunings", "peak_khz", "error"),
-    [((-3e6, -4e6, -6e6), 44, 1.2e-3), ((-10.5e6, -14e6, -21e6), 82, 1.0e-4)],
+    [((-3e6, -4e6, -6e6), 44, 1.046e-3), ((-10.5e6, -14e6, -21e6), 82, 8.55e-5)],
 )
 def test_the_microwave_reference_figures(detunings, peak_khz, error):
     program = pulses(options={"gate_time": 0.2}, drive="microwave", detunings_hz=detunings)
     assert round(np.abs(explicit.amplitudes(program)).max() / 2e3 / np.pi) == peak_khz
     process_error = program.error_budget()["adiabatic elimination"] * 4 / 3
-    assert process_error == pytest.approx(error, rel=0.05)
+    assert process_error == pytest.approx(error, rel=0.01)
+    block = explicit.propagator(program, explicit.microwave_atom(), photons=5)
+    assert np.subtract(*explicit.gate_errors(program, block)) * 4 / 3 == pytest.approx(error, 0.01)
 
 
 def test_microwaves_make_the_gate_on_all_eight_levels():
