@@ -12,17 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, driven_atom
-from qudit_gcdd.backends.rb87.dressed import Stretch, stretches
+from qudit_gcdd.backends.rb87.dressed import Strength, Stretch, stretches
 from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import Wires, dagger, kron
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.program import Corrections
-
-_MOST_MIXING = 0.02
-"""Up to here the infidelity was within 3% of the explicit atom's, and at 0.1 it was 50% off."""
-
-_MOST_PHASE = 0.1
-"""The radians that the sixth order, which is about the fourth times the mixing, may add."""
 
 _MOST_EXCITED = 0.1
 """What returns from the auxiliary levels has missed the noise and the terms between atoms."""
@@ -36,17 +30,17 @@ def corrections(program: PulseProgram, atom: int) -> Corrections:
     driven, count = driven_atom(program, atom, np.arange(0))[0], program.num_samples
     shifts, loss = np.empty((2, count, 3, 3), dtype=complex)
     jumps = np.empty((count, 9 * bool(driven.linewidth), 3, 3), dtype=complex)
-    mixing = phase = excited = 0.0
+    strength, excited = Strength(), 0.0
     for stretch, maps, free in _followed(program, atom):
         part = slice(stretch.samples.start, stretch.samples.stop)
         shifts[part], loss[part] = _terms(stretch, maps, program.dt)
         if driven.linewidth:
             jumps[part] = _emission(driven, free, program.dt)
             loss[part] -= (dagger(jumps[part]) @ jumps[part]).sum(axis=1)
-        mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
+        strength = strength.then(stretch.strength)
         excited = max(excited, (np.abs(free) ** 2).sum(axis=1).max())
     doubt = None
-    if _fails(mixing, phase):
+    if strength.fails:
         doubt = (
             f"the drive of atom {atom} is too strong for the expansion in Omega/Delta that "
             f"eliminates its auxiliary levels, so the result is not reliable. Lengthen the gate "
@@ -72,12 +66,12 @@ class Causes(NamedTuple):
 def causes(program: PulseProgram, atom: int) -> Causes:
     """Elimination and excitation of one atom apart, for the budget."""
     shifts = np.empty((program.num_samples, 3, 3), dtype=complex)
-    block, mixing, phase = np.eye(3), 0.0, 0.0
+    block, strength = np.eye(3), Strength()
     for stretch, maps, _ in _followed(program, atom):
         shifts[stretch.samples] = _terms(stretch, maps, program.dt)[0]
         block = ordered_product(maps) @ block
-        mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
-    return Causes(shifts, float(np.vdot(block, block).real / 3), _fails(mixing, phase))
+        strength = strength.then(stretch.strength)
+    return Causes(shifts, float(np.vdot(block, block).real / 3), strength.fails)
 
 
 def alone(program: PulseProgram, atom: int) -> tuple[float, float, bool]:
@@ -85,19 +79,15 @@ def alone(program: PulseProgram, atom: int) -> tuple[float, float, bool]:
 
     It is quick, because it leaves out the terms between atoms.
     """
-    columns, effective, mixing, phase = None, np.eye(3), 0.0, 0.0
+    columns, effective, strength = None, np.eye(3), Strength()
     for stretch in stretches(program, atom):
         total = stretch.closing @ ordered_product(stretch.steps)
         columns = total[:, :3] if columns is None else total @ columns
         effective = ordered_product(held_steps(stretch.held, program.dt)[stretch.kinds]) @ effective
-        mixing, phase = max(mixing, stretch.mixing), phase + stretch.phase
+        strength = strength.then(stretch.strength)
     block = effective if columns is None else columns[:3]
     process, kept = abs(np.vdot(effective, block)) ** 2 / 9, np.vdot(block, block).real / 3
-    return float(process), float(kept), _fails(mixing, phase)
-
-
-def _fails(mixing: float, phase: float) -> bool:
-    return not (mixing < _MOST_MIXING and mixing * phase < _MOST_PHASE)
+    return float(process), float(kept), strength.fails
 
 
 def _followed(program: PulseProgram, atom: int) -> Iterator[tuple[Stretch, np.ndarray, np.ndarray]]:

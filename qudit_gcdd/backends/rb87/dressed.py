@@ -24,6 +24,37 @@ from qudit_gcdd.pulses.grid import chunks
 _RESONANT_PHASE = 100.0
 """A coupling that turns by more radians than this in a sample is off resonance."""
 
+_MOST_MIXING = 0.02
+"""Up to here the infidelity was within 3% of the explicit atom's, and at 0.1 it was 50% off."""
+
+_MOST_PHASE = 0.1
+"""The radians that the sixth order, which is about the fourth times the mixing, may add."""
+
+
+class Strength(NamedTuple):
+    """What decides whether the expansion holds.
+
+    Attributes:
+        mixing: Its largest small parameter, about (Omega / Delta)^2.
+        phase: A bound on the radians that the fourth order adds.
+        photons: How many are scattered.
+    """
+
+    mixing: float = 0.0
+    phase: float = 0.0
+    photons: float = 0.0
+
+    def then(self, later: "Strength") -> "Strength":
+        """Over both times."""
+        mixing = max(self.mixing, later.mixing)
+        return Strength(mixing, self.phase + later.phase, self.photons + later.photons)
+
+    @property
+    def fails(self) -> bool:
+        """A phase counts only from one scattered photon to the next."""
+        sixth_order = self.mixing * self.phase / max(1.0, self.photons)
+        return not (self.mixing < _MOST_MIXING and sixth_order < _MOST_PHASE)
+
 
 class Stretch(NamedTuple):
     """Consecutive samples of one atom. Levels 0, 1, 2 of each matrix are the qutrit.
@@ -35,8 +66,7 @@ class Stretch(NamedTuple):
         edges: The change of basis before each sample.
         steps: The propagator across that edge and the sample.
         closing: The return to the bare levels, if the program ends here; else the identity.
-        mixing: The largest small parameter of the expansion, about (Omega / Delta)^2.
-        phase: A bound on the phase that the fourth order adds, in radians.
+        strength: How far the expansion is stretched.
     """
 
     samples: range
@@ -45,8 +75,7 @@ class Stretch(NamedTuple):
     edges: np.ndarray
     steps: np.ndarray
     closing: np.ndarray
-    mixing: float
-    phase: float
+    strength: Strength
 
 
 def stretches(program: PulseProgram, atom: int) -> Iterator[Stretch]:
@@ -81,8 +110,7 @@ def stretches(program: PulseProgram, atom: int) -> Iterator[Stretch]:
         if part.stop == program.num_samples:
             old, new, end = np.array([[last], [dark], [part.stop]])
             closing = _edges(mean, mean, old, new, dt * end, dt, 0.0)[0]
-        phase = dt * np.linalg.norm(mean.correction, axis=(1, 2))[kinds[1:]].sum()
-        yield Stretch(part, kinds[1:], held, edges, steps, closing, mean.mixing(), float(phase))
+        yield Stretch(part, kinds[1:], held, edges, steps, closing, mean.strength(kinds[1:], dt))
 
 
 class _Beams:
@@ -100,10 +128,15 @@ class _Beams:
     def correction(self) -> np.ndarray:
         return fourth_order(self.admixture, self.beats, self.atom.hamiltonians(self.amplitudes))
 
-    def mixing(self) -> float:
-        """The weight of the admixture, and the two-photon couplings over their beats."""
+    def strength(self, kinds: np.ndarray, dt: float) -> Strength:
+        """The mixing is the weight of the admixture plus two-photon couplings over their beats."""
+        weights = (np.abs(self.admixture) ** 2).sum(axis=(1, 2, 3))
         wobble = sum(np.linalg.norm(c, axis=(1, 2)) / abs(w) for w, c in self.beats.items())
-        return float(((np.abs(self.admixture) ** 2).sum(axis=(1, 2, 3)) + wobble / 2).max())
+        return Strength(
+            float((weights + wobble / 2).max()),
+            float(dt * np.linalg.norm(self.correction, axis=(1, 2))[kinds].sum()),
+            float(dt * self.atom.linewidth * weights[kinds].sum() / 3),
+        )
 
     def propagators(
         self, held: np.ndarray, zeeman: np.ndarray, kinds: np.ndarray, times: np.ndarray, dt: float
