@@ -28,6 +28,7 @@ from qudit_gcdd.noise.fitting.panels import Panels
 from qudit_gcdd.noise.fitting.rough import gauss_lines
 from qudit_gcdd.noise.tables import averaged, interpolate
 from qudit_gcdd.noise.terms import BOTH
+from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from tests.support import BATH, ENGINES, JZ, TAU, hadamard, noise_of, past_validity, seeds
 
 DECADES = 10.0 ** np.arange(6)
@@ -180,6 +181,17 @@ def test_a_long_jagged_table_dephases_as_its_quadrature_says():
     f = np.linspace(0, 4999, 8 * 4999 + 1)
     exponent = simpson(2 * interpolate(table, f) * (np.pi * TAU * np.sinc(f * TAU)) ** 2, x=f)
     assert dephased(ClassicalNoise(table)) == pytest.approx(-np.expm1(-exponent) / 2, rel=1e-5)
+
+
+def test_the_estimate_counts_the_memory_of_a_jagged_table():
+    qc = QuditCircuit([30, 30])
+    qc.csum(0, 1)
+    schedule = transpile(qc, control="none", gate_time=2.0**-8)
+    costs = [
+        ErrorSum(schedule, noise_of([30, 30], (np.diag(range(30)), 0), bath=b).couplings).cost()
+        for b in (BATH, ClassicalNoise(periodogram(100, 300.0)))
+    ]
+    assert costs[1].bytes > 16 * 900**2 * 2000 > costs[0].bytes
 
 
 def test_lines_follow_a_jagged_spectrum_for_the_whole_time():

@@ -10,6 +10,9 @@ from scipy.special import ive
 from qudit_gcdd.linalg.quadrature import Rule, gauss_nodes
 from qudit_gcdd.noise.fitting.modes import Modes
 
+_MANY_MODES = 1000
+"""With more, a rule takes megabytes, and only a few are kept."""
+
 
 @dataclass(frozen=True, eq=False)
 class MemoryRule:
@@ -27,9 +30,12 @@ class MemoryRule:
     decay: np.ndarray
 
 
-@lru_cache(maxsize=256)
 def memory_rule(rule: Rule, modes: Modes, length: float) -> MemoryRule:
     """The memory integral for a step of `length` seconds."""
+    return (_large_rule if len(modes.rates) > _MANY_MODES else _small_rule)(rule, modes, length)
+
+
+def _rule(rule: Rule, modes: Modes, length: float) -> MemoryRule:
     order, panels = rule.order, rule.panels
     step = length / panels
     _, weights, basis = gauss_nodes(order)
@@ -50,6 +56,9 @@ def memory_rule(rule: Rule, modes: Modes, length: float) -> MemoryRule:
         gather=np.hstack(list(decays[-2::-1, :, None] * gather)),
         decay=decays[-1],
     )
+
+
+_small_rule, _large_rule = lru_cache(maxsize=256)(_rule), lru_cache(maxsize=8)(_rule)
 
 
 @lru_cache(maxsize=64)

@@ -23,6 +23,9 @@ from qudit_gcdd.simulation.estimate.spares import error_parts_with_spares, on_sp
 from qudit_gcdd.simulation.limits import Cost
 from qudit_gcdd.simulation.report import InfidelityEstimate
 
+_COPIES = 5
+"""Joining two stretches holds the two stacks of each, and two new ones: five more than stay."""
+
 _TYPICAL_MODES = 35
 """A judgement of a bath's exponentials, for the cost before they are fitted."""
 
@@ -83,18 +86,24 @@ class ErrorSum:
         groups = Counter((tracked.sites, tracked.controls) for tracked in self._tracked)
         grids = {c: integrals.cycle_grid(c, self.schedule.period, self._widest) for _, c in groups}
         seconds, largest, seen = 0.0, 0, set()
+        # A measured spectrum may need thousands of modes, so its fit is made beforehand.
+        known = (t for t in self._tracked if t.term.bath.measured and self.schedule.layers)
+        further = sum(max(len(self._modes(t).rates) - _TYPICAL_MODES, 0) for t in known)
+        modes = _TYPICAL_MODES + further / max(len(self._tracked), 1)
         for layer in self.schedule.layers:
             view = LayerView(self.schedule, layer)
             for (sites, controls), count in groups.items():
                 size = view.size(view.region(sites))
                 held = view.size(self._ledger.support(view, sites))
                 largest = max(largest, size)
-                seconds += count * (1e-4 + 24 * _TYPICAL_MODES * held**3 / 3e10)
+                seconds += count * (1e-4 + 24 * modes * held**3 / 3e10)
                 if (key := (controls, self._gates_key(view, sites))) not in seen:
                     seen.add(key)
-                    products = (grids[controls][0] + 3) * (3 * grids[controls][1] + _TYPICAL_MODES)
+                    products = (grids[controls][0] + 3) * (3 * grids[controls][1] + modes)
                     seconds += count * products * (2e-6 + 8 * size**3 / 2e10)
-        return Cost(seconds, 16 * largest**2 * (400 + _TYPICAL_MODES * len(self._tracked)))
+        return Cost(
+            seconds, 16 * largest**2 * (400 + modes * len(self._tracked) + _COPIES * further)
+        )
 
     def run(self, progress: bool = False) -> InfidelityEstimate:
         """The second-order term itself, which grows without bound."""

@@ -33,7 +33,8 @@ class MapStepper:
 
     def batch(self, nodes: int) -> int:
         """How many steps to take in one call."""
-        return max(1, _BATCH_ENTRIES // (nodes * self._size**4))
+        memory = max((stack.size for stack in self.initial_memory.values()), default=0)
+        return max(1, _BATCH_ENTRIES // max(nodes * self._size**4, memory // 16))
 
     def advance(
         self, steps: Steps, states: np.ndarray, memory: Memory, error: float
