@@ -17,7 +17,7 @@ from qudit_gcdd.noise import (
 )
 from qudit_gcdd.pulses import ControlErrors, PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity, verify
+from qudit_gcdd.simulation import Limits, estimate_infidelity, gate_fidelity, process_matrix, verify
 from qudit_gcdd.sweeps import sweep
 from qudit_gcdd.transpiler import protection_pass_manager, read_schedule, transpile
 
@@ -44,6 +44,7 @@ __all__ = [
     "estimate_infidelity",
     "gate_fidelity",
     "load",
+    "process_matrix",
     "protection_pass_manager",
     "read_schedule",
     "save",

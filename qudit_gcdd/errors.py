@@ -68,7 +68,7 @@ class PositivityWarning(QuditGCDDWarning):
 
 
 class SlowNoiseWarning(QuditGCDDWarning):
-    """The Redfield equation understates the error from nearly static noise under control."""
+    """A second-order equation met classical noise whose higher orders can decide the error."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

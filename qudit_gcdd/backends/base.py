@@ -11,14 +11,15 @@ from qudit_gcdd import _checks
 from qudit_gcdd.backends.coupling import coupled_pairs
 from qudit_gcdd.backends.job import FinishedJob
 from qudit_gcdd.backends.sampling import sample_experiment
-from qudit_gcdd.circuit import QuditCircuit
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.circuit import QuditCircuit, QuditGate
+from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.program import Subject, schedule_of
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.outcomes import outcome_probabilities
+from qudit_gcdd.simulation.solver import Solver
 from qudit_gcdd.transpiler import read_schedule, transpile
 from qudit_gcdd.transpiler.device import Device, QuditTarget
 from qudit_gcdd.transpiler.options import checked_options
@@ -91,11 +92,12 @@ class QuditBackend(BackendV2):
             run_input: A circuit, a schedule or a pulse program, or a list of them. A circuit that
                 is not yet protected is compiled with the backend's defaults.
             **options: `shots` (1024); `seed` (None); `memory`, whether to keep each shot (True);
-                `tol`, `limits` and `progress`, as for `verify`. `set_options` changes the defaults.
+                `engine`, `tol`, `limits` and `progress`, as for `gate_fidelity`;
+                `optimization_level`, as for `transpile`. `set_options` changes the defaults.
 
         Returns:
             A finished job. Outcomes are digits, the first measured wire on the right. If nothing
-            is measured, every wire is.
+            is measured, every wire is. `result.data()` also names the `engine`, with its `notes`.
         """
         if "seed_simulator" in options:
             options["seed"] = options.pop("seed_simulator")
@@ -107,18 +109,18 @@ class QuditBackend(BackendV2):
         items = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
         if not items:
             raise InputError("run needs at least one circuit, schedule or program, got none")
-        subjects = [self._subject(item) for item in items]
+        subjects = [self._subject(item, settings["optimization_level"]) for item in items]
         seeds = np.random.SeedSequence(seed).spawn(len(items))
         experiments = []
         for number, (item, subject) in enumerate(zip(items, subjects, strict=True)):
-            played = self._playable(subject, settings)
-            groups = outcome_probabilities(
-                played, self.noise, *(settings[name] for name in ("tol", "limits", "progress"))
-            )
+            given = (settings[name] for name in ("engine", "tol", "limits", "progress", "seed"))
+            solver = Solver(self._playable(subject, settings), self.noise, *given)
+            groups = outcome_probabilities(solver, shots)
             random = np.random.default_rng(seeds[number])
             experiment = sample_experiment(
                 schedule_of(subject), groups, shots, random, settings["memory"]
             )
+            experiment["data"] |= {"engine": solver.engine.name, "notes": list(solver.notes)}
             experiments.append(
                 {**experiment, "header": {"name": getattr(item, "name", f"item {number}")}}
             )
@@ -142,7 +144,16 @@ class QuditBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Options:
-        return Options(shots=1024, seed=None, memory=True, tol=1e-6, limits=None, progress=False)
+        return Options(
+            shots=1024,
+            seed=None,
+            memory=True,
+            tol=1e-6,
+            limits=None,
+            progress=False,
+            engine=None,
+            optimization_level=None,
+        )
 
     def _playable(self, subject: Subject, settings: dict[str, Any] | None = None) -> Subject:
         """The released hook for subclasses, through which `check_limits` and `play` are called."""
@@ -151,14 +162,45 @@ class QuditBackend(BackendV2):
             return subject
         return self.play(subject, settings or dict(self.options))
 
-    def _subject(self, item: Any) -> Subject:
+    def _subject(self, item: Any, level: int | None) -> Subject:
         if isinstance(item, QuantumCircuit) and is_protected(item):
             item = read_schedule(item)
         elif isinstance(item, QuantumCircuit | QuditCircuit):
-            item = transpile(item, self)
+            circuit, item = (
+                item,
+                transpile(item, self, optimization_level=1 if level is None else level),
+            )
+            if level is None:
+                self._warn_if_cancelled(circuit, item)
         elif not isinstance(item, ProtectedSchedule | PulseProgram):
             raise InputError(
                 f"run takes a circuit, a schedule or a pulse program, got {type(item).__name__}"
             )
         self._device.require_fit(schedule_of(item))
         return item
+
+    def _warn_if_cancelled(
+        self, circuit: QuantumCircuit | QuditCircuit, schedule: ProtectedSchedule
+    ) -> None:
+        """A circuit that undoes itself is usually there to measure the errors of its gates."""
+        if not self._errs:
+            return
+        if isinstance(circuit, QuantumCircuit):
+            circuit = QuditCircuit.from_qiskit(circuit)
+        used = {
+            w
+            for operation, wires in circuit.data
+            if isinstance(operation, QuditGate)
+            for w in wires
+        }
+        busy = {site for gate in schedule.gates for site in gate.sites}
+        if emptied := sorted(w for w in used if schedule.initial_layout[w] not in busy):
+            warn(
+                f"the gates on wire {emptied[0]} cancel, and were merged to nothing, so the counts "
+                f"do not show their errors. run(..., optimization_level=0) plays them as written"
+            )
+
+    @property
+    def _errs(self) -> bool:
+        """Whether `run` simulates any error."""
+        return self.noise is not None

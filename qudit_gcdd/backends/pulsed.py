@@ -97,6 +97,10 @@ class PulseBackend(QuditBackend):
     def _default_options(cls) -> Options:
         return Options(**super()._default_options(), sample_rate_hz=None, control_errors=None)
 
+    @property
+    def _errs(self) -> bool:
+        return super()._errs or self.atom == "real" or self.options.control_errors is not None
+
     def _require_fit(self, schedule: ProtectedSchedule) -> None:
         self._device.require_fit(schedule)
 

@@ -8,6 +8,7 @@ from click.core import ParameterSource
 
 from qudit_gcdd import interop, simulation
 from qudit_gcdd._tables import Summary, quantity
+from qudit_gcdd._text import one_line
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.cli.inputs import Job, job_options
 from qudit_gcdd.cli.output import Outcome, announce, reporting, watched
@@ -15,6 +16,8 @@ from qudit_gcdd.demo import run_demo
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.simulation.engines import ENGINES
+from qudit_gcdd.simulation.fidelity import state_report
+from qudit_gcdd.simulation.solver import Solver
 from qudit_gcdd.sweeps.points import METRICS
 
 _PATH = click.Path(path_type=Path)
@@ -96,12 +99,14 @@ def compile_command(output: Path | None, **options: Any) -> Outcome:
 @click.option(
     "--engine",
     type=click.Choice(list(ENGINES)),
-    help="[default: qiskit-dynamics if installed; native for gate]",
+    help="[default: trajectories where Redfield cannot be trusted; else native, or for "
+    "state qiskit-dynamics if installed]",
 )
 @click.option(
     "--tol", type=float, default=1e-6, show_default=True, help="The error allowed in the fidelity."
 )
 @click.option("--max-hours", type=float, default=1.0, show_default=True, help="Refuse longer work.")
+@click.option("--seed", type=int, help="Another sample of the classical noise.")
 @reporting
 def verify(
     metric: str,
@@ -109,10 +114,15 @@ def verify(
     engine: str | None,
     tol: float,
     max_hours: float,
+    seed: int | None,
     **options: Any,
 ) -> Outcome:
     """Find the fidelity of FILE under --noise."""
-    idle = {"state": [], "gate": ["initial_state"], "estimate": ["initial_state", "engine", "tol"]}
+    idle = {
+        "state": [],
+        "gate": ["initial_state"],
+        "estimate": ["initial_state", "engine", "tol", "seed"],
+    }
     _refuse_given(idle[metric], f"--metric {metric}")
     job = Job.read(options)
     work: dict[str, Any] = {"limits": simulation.Limits(max_hours), "progress": watched()}
@@ -122,14 +132,21 @@ def verify(
         estimate = simulation.estimate_infidelity(job.schedule, job.noise, **work)
         data, text = {"fidelity": 1 - estimate, **vars(estimate)}, estimate.summary()
     elif metric == "gate":
-        fidelity = simulation.gate_fidelity(job.subject, job.noise, engine or "native", tol, **work)
-        data, text = (
-            {"fidelity": fidelity},
-            f"Average gate fidelity {fidelity:.6f}, infidelity {1 - fidelity:.3e}",
-        )
+        fidelity = simulation.gate_fidelity(job.subject, job.noise, engine, tol, seed=seed, **work)
+        data, text = {"fidelity": float(fidelity), **vars(fidelity)}, fidelity.summary()
     else:
-        report = simulation.verify(job.subject, job.noise, initial_state, engine, tol, **work)
-        names = ("fidelity", "engine", "tol", "leakage", "min_eigenvalue")
+        report = simulation.verify(
+            job.subject, job.noise, initial_state, engine, tol, seed=seed, **work
+        )
+        names = (
+            "fidelity",
+            "engine",
+            "tol",
+            "leakage",
+            "min_eigenvalue",
+            "standard_error",
+            "notes",
+        )
         data, text = {name: getattr(report, name) for name in names}, report.summary()
     if job.noise is None:
         text += "\nNo --noise was given, so this is the fidelity without any bath."
@@ -155,6 +172,7 @@ def run(shots: int, seed: int | None, **options: Any) -> Outcome:
     ranked = sorted(data["counts"].items(), key=lambda item: -item[1])
     rows = [(digits, str(n), f"{n / shots:.4f}") for digits, n in sorted(ranked[:_OUTCOMES_SHOWN])]
     notes = [f"{len(ranked) - len(rows)} rarer outcomes are in --json."] * (len(ranked) > len(rows))
+    notes += data["notes"] if job.noise else []
     table = Summary(
         f"{shots} shots on {job.backend.name}", ("outcome", "count", "fraction"), rows, notes
     )
@@ -211,10 +229,11 @@ def plot(
     elif kind == "channels" and isinstance(job.subject, PulseProgram):
         visualization.plot_channels(job.subject, output, atom=site, period=period)
     elif kind == "fidelity":
-        report = simulation.verify(
-            job.subject, job.noise, initial_state, "native", progress=watched()
+        solver = Solver(job.subject, job.noise, None, 1e-6, progress=watched())
+        visualization.plot_fidelity(state_report(solver, initial_state), output)
+        announce(
+            "\n".join(map(one_line, solver.notes)) or f"Solved by the engine {solver.engine.name}."
         )
-        visualization.plot_fidelity(report, output)
     elif kind == "filter" and job.noise is not None:
         visualization.plot_filter(job.schedule, job.noise, output, coupling=bath)
     else:

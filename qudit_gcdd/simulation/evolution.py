@@ -4,16 +4,28 @@ Wires here are positions in that list of sites, and times are seconds from the l
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from qudit_gcdd.control.base import highest_harmonic, joint_unitary
+from qudit_gcdd.control.base import highest_harmonic, joint_cycle, joint_unitary
 from qudit_gcdd.linalg.exponentials import evolve
-from qudit_gcdd.linalg.tensor import Wires, apply, dagger, embed, kron, reorder, traceless
+from qudit_gcdd.linalg.tensor import (
+    Wires,
+    apply,
+    dagger,
+    embed,
+    kron,
+    partial_trace,
+    reorder,
+    traceless,
+)
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
+
+_GAIN_STEP = 0.01
+"""The size of a usual error in the gain. Rounding leaves 1e-12 in a second difference over it."""
 
 
 class LayerEvolution:
@@ -22,6 +34,7 @@ class LayerEvolution:
     Attributes:
         blocks: The wires of each gate, and each idle wire alone. They evolve independently.
         cells: The number of equal cells in the layer: periods, or samples.
+        cycle: The cells after which the Hamiltonian repeats, or 0 if it is not known to.
         smooth: Whether the Hamiltonian is continuous from one cell to the next.
     """
 
@@ -38,7 +51,7 @@ class LayerEvolution:
         }
         busy = {wire for block in self._gates for wire in block}
         self.blocks = [*self._gates, *((wire,) for wire in range(len(sites)) if wire not in busy)]
-        self.cells = layer.periods
+        self.cells, self.cycle = layer.periods, joint_cycle(self._controls)
         self.smooth = all(control.smooth for control in self._controls)
         self._eigensystems: dict[Wires, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -89,8 +102,8 @@ class LayerEvolution:
             total += embed(own, [wire], self.dims) / self.schedule.period
         return total
 
-    def bandwidth(self, operator: np.ndarray, wires: Wires) -> float:
-        """A bound on the angular frequencies in U(t)^+ A U(t), for an operator A on `wires`."""
+    def bandwidth(self, operator: np.ndarray | None, wires: Wires) -> float:
+        """A bound on the angular frequencies in U(t)^+ A U(t), for A on `wires`; None is any A."""
         order = highest_harmonic([self._controls[wire] for wire in wires], operator)
         widths = (np.ptp(self._eigensystem(block)[0]) for block in self._touching(wires))
         return 2 * np.pi * order / self.schedule.period + float(sum(widths))
@@ -102,6 +115,31 @@ class LayerEvolution:
             + sum(self._controls[wire].width for wire in block) / self.schedule.period
             for block in self._touching(wires)
         )
+
+    def region(self, wires: Wires) -> Wires:
+        """The wires of the blocks that hold `wires`, in increasing order."""
+        return tuple(sorted(wire for block in self._touching(wires) for wire in block))
+
+    def cell_at(self, times: np.ndarray) -> np.ndarray:
+        """The cell of each time."""
+        return np.minimum((times * self.cells / self.duration).astype(int), self.cells - 1)
+
+    def gain_terms(self, wire: int) -> list[Callable[[np.ndarray], np.ndarray]]:
+        """H_1(t), H_2(t), ..., where a factor 1 + e on the wire's drive adds the sum of e^k H_k.
+
+        A schedule drives a wire with H_c and with the part of the gate that acts on it alone.
+        """
+        (block,), control = self._touching((wire,)), self._controls[wire]
+        bare = self._generator(block)
+        own = partial_trace(bare, [block.index(wire)], [self.dims[w] for w in block])
+        own = traceless(own) * len(own) / len(bare)
+
+        def drive(times: np.ndarray) -> np.ndarray:
+            periods = control.position(self.layer.start) + times / self.schedule.period
+            frame = control.unitary(periods)
+            return control.hamiltonian(periods) / self.schedule.period + frame @ own @ dagger(frame)
+
+        return [drive]
 
     def scatters(self, wire: int) -> bool:
         """Whether the drive makes this wire emit photons."""
@@ -150,7 +188,7 @@ class SampledEvolution(LayerEvolution):
     def __init__(self, program: PulseProgram, layer: Layer, sites: Wires) -> None:
         super().__init__(program.schedule, layer, sites)
         self._program, self._samples = program, program.sample_range(layer)
-        self.cells, self.smooth = len(self._samples), False
+        self.cells, self.cycle, self.smooth = len(self._samples), 0, False
         self._held: dict[Wires, np.ndarray] = {}
         self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._jumps: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -172,7 +210,7 @@ class SampledEvolution(LayerEvolution):
         terms = [embed(self._hamiltonians(block)[cell], block, self.dims) for block in self.blocks]
         return np.sum(terms, axis=0)
 
-    def bandwidth(self, operator: np.ndarray, wires: Wires) -> float:
+    def bandwidth(self, operator: np.ndarray | None, wires: Wires) -> float:
         """A bound on the angular frequencies in U(t)^+ A U(t) within one sample."""
         return self.width(wires)
 
@@ -197,6 +235,25 @@ class SampledEvolution(LayerEvolution):
             self._jumps[wire] = self._program.simulated_scattering(self.sites[wire], self._samples)
         jumps, loss = self._jumps[wire]
         return jumps[cells], loss[cells]
+
+    def gain_terms(self, wire: int) -> list[Callable[[np.ndarray], np.ndarray]]:
+        """H_1 and H_2, from three gains. A drive's Hamiltonian is at most quadratic in it."""
+        site = self.sites[wire]
+        samples = self._program.samples_on(site, np.array(self._samples))
+        low, middle, high = (
+            traceless(self._program.responses[site].hamiltonians(gain * samples))
+            for gain in (1 - _GAIN_STEP, 1, 1 + _GAIN_STEP)
+        )
+        slope, bend = (
+            (high - low) / (2 * _GAIN_STEP),
+            (high + low - 2 * middle) / (2 * _GAIN_STEP**2),
+        )
+        stacks = [slope, bend] if np.abs(bend).max() > 1e-9 * np.abs(slope).max() else [slope]
+
+        def held(stack: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda times: stack[self.cell_at(times)]
+
+        return [held(stack) for stack in stacks]
 
     def _hamiltonians(self, block: Wires) -> np.ndarray:
         if block not in self._held:

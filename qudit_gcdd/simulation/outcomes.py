@@ -5,29 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from qudit_gcdd.errors import SizeLimitError
-from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.pulses.program import Subject
-from qudit_gcdd.simulation.limits import WAY_FORWARD, Limits
+from qudit_gcdd.simulation.limits import WAY_FORWARD
 from qudit_gcdd.simulation.problem import Problem
 from qudit_gcdd.simulation.solver import Solver
-from qudit_gcdd.simulation.states import state_factor
-
-MAX_AMPLITUDES = 2**24
-"""The longest state vector that is followed when there is no noise."""
+from qudit_gcdd.simulation.states import MAX_AMPLITUDES, state_factor
 
 
-def outcome_probabilities(
-    subject: Subject, noise: NoiseModel | None, tol: float, limits: Limits | None, progress: bool
-) -> list[tuple[tuple[int, ...], np.ndarray]]:
-    """The distribution of levels at the end, from all zeros, by the native engine.
+def outcome_probabilities(solver: Solver, shots: int) -> list[tuple[tuple[int, ...], np.ndarray]]:
+    """The distribution of levels at the end, from all zeros, well enough to draw `shots` from.
 
     Returns:
         For each group of the circuit's wires that is independent of the others, the wires and an
         array with one axis per wire, in the same order. Leakage makes its sum less than one, and
         the Redfield equation can make an entry negative, with a warning.
     """
-    solver = Solver(subject, noise, "native", tol, limits, progress)
-    problems = solver.problems()
+    problems = solver.problems(shots=shots)
     for problem in problems:
         if problem.unitary and problem.size > MAX_AMPLITUDES:
             raise SizeLimitError(
@@ -42,7 +34,7 @@ def outcome_probabilities(
             probabilities = _marginal(_final_vector(problem), problem.last, problem.dims)
         else:
             shape = [problem.dims[position] for position in reversed(problem.last)]
-            probabilities = np.diag(histories[problem].state).real.reshape(shape).T
+            probabilities = histories[problem].state.diagonal().real.reshape(shape).T
         results.append((problem.wires, probabilities))
     return results
 

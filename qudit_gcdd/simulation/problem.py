@@ -29,6 +29,10 @@ class Problem:
         tol: The error allowed in a state of these sites.
         points: About how many times the engines report.
         channel: Whether the whole channel is wanted, and not one state.
+        images: Whether all of that channel is wanted, and not only its fidelity.
+        rank: The rank of the state.
+        shots: If not 0, only the populations are wanted, to draw this many shots from.
+        seed: For what is sampled.
         progress: Whether to show a progress bar.
         limits: The time and memory that an engine may spend on refining its result.
     """
@@ -39,9 +43,13 @@ class Problem:
     tol: float
     points: int = 1
     channel: bool = False
+    images: bool = False
+    rank: int = 1
+    shots: int = 0
+    seed: int = 0
+    limits: Limits = field(default_factory=Limits)
     progress: bool = False
     amplitudes: tuple[AmplitudeNoise, ...] = ()
-    limits: Limits = field(default_factory=Limits)
 
     @property
     def schedule(self) -> ProtectedSchedule:
@@ -106,6 +114,15 @@ class Problem:
         first = next(self.evolutions(), None)
         return first is not None and any(map(first.scatters, range(len(self.sites))))
 
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether a wire that emits can stay in its levels. If not, emission is pure loss."""
+        first, cell = next(self.evolutions(), None), np.zeros(1, int)
+        return first is not None and any(
+            first.scatters(wire) and first.scattering(wire, cell)[0].size
+            for wire in range(len(self.sites))
+        )
+
     @property
     def unitary(self) -> bool:
         """Whether nothing but the drive's Hamiltonian acts."""
@@ -123,6 +140,10 @@ class Problem:
             )
             for evolution in self.evolutions()
         ]
+
+    def bandwidth(self, terms: Sequence[tuple[np.ndarray, Wires]]) -> float:
+        """A bound in rad/s on the frequencies of some local operators, in any layer."""
+        return max(evolution.bandwidth(*term) for evolution in self.evolutions() for term in terms)
 
     def stride(self, evolution: LayerEvolution) -> float:
         """The cells between reported times: a power of two, whole for a program."""

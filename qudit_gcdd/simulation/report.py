@@ -1,5 +1,6 @@
 """The results of a verification and of an estimate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +10,23 @@ from qiskit.quantum_info import DensityMatrix
 from qudit_gcdd._tables import Summarised, Summary, quantity
 
 
+class _OnRequest:
+    """A field that may be given as a function, which is called when it is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, report: "Report", value: DensityMatrix | Callable[[], DensityMatrix]) -> None:
+        vars(report)[self._name] = value
+
+    def __get__(self, report: "Report | None", owner: type) -> Any:
+        if report is None:
+            return self
+        if callable(value := vars(report)[self._name]):
+            value = vars(report)[self._name] = value()
+        return value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Summarised):
     """How close the simulated state stays to the one that the circuit asks for.
@@ -16,8 +34,9 @@ class Report(Summarised):
     Attributes:
         times: Seconds, from 0 to the end of the schedule.
         fidelities: The state fidelity with the ideal evolution at each of `times`.
-        final_state: The density matrix at the end, on the circuit's wires and in their order.
-        engine: The engine that solved the equation.
+        final_state: The density matrix at the end, on the circuit's wires and in their order. It
+            is built when it is first read: for eight qutrits it takes 0.7 GB.
+        engine: The engine that was used.
         tol: The error allowed in `fidelity`.
         min_eigenvalue: The lowest eigenvalue of the state at any of `times`. The Redfield
             equation can make it negative.
@@ -48,6 +67,8 @@ class Report(Summarised):
             ("duration", quantity(self.times[-1], "s")),
             ("engine", f"{self.engine}, tol {self.tol:g}"),
         ]
+        if self.standard_error:
+            rows.insert(1, ("standard error", f"{self.standard_error:.1e}"))
         if self.leakage:
             rows.append(("leakage", f"{self.leakage:.3e}"))
         notes = list(self.notes)
@@ -57,11 +78,44 @@ class Report(Summarised):
         return Summary(f"Report: fidelity {self.fidelity:.{digits}f}", (), rows, notes)
 
 
+Report.final_state = _OnRequest("final_state")
+
+
+class GateFidelity(float):
+    """An average gate fidelity. It is a float, and also says how it was found.
+
+    Attributes:
+        engine, standard_error, notes: As in a `Report`.
+    """
+
+    engine: str
+    standard_error: float
+    notes: tuple[str, ...]
+
+    def __new__(
+        cls,
+        value: float,
+        engine: str = "",
+        standard_error: float = 0.0,
+        notes: tuple[str, ...] = (),
+    ) -> Self:
+        self = super().__new__(cls, value)
+        self.engine, self.standard_error, self.notes = engine, standard_error, notes
+        return self
+
+    def summary(self) -> str:
+        """A description for people."""
+        rows = [("infidelity", f"{1 - self:.3e}"), ("engine", self.engine)]
+        if self.standard_error:
+            rows.insert(1, ("standard error", f"{self.standard_error:.1e}"))
+        return str(Summary(f"Average gate fidelity {self:.6f}", (), rows, self.notes))
+
+
 class InfidelityEstimate(float):
     """An average gate infidelity. It is a float, and also says where the error comes from.
 
     Attributes:
-        incoherent: The part from decoherence.
+        incoherent: The part from decoherence, and from what varies between runs.
         coherent: The part from the baths' Lamb shift, a unitary error.
         by_bath: The share of each label in the noise model.
         by_wire: The share of each physical site; a joint coupling is divided evenly.

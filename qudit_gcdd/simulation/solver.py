@@ -9,7 +9,7 @@ import numpy as np
 import qiskit
 
 from qudit_gcdd import _checks
-from qudit_gcdd.errors import InputError, warn, warn_of
+from qudit_gcdd.errors import InputError, SizeLimitError, warn, warn_of
 from qudit_gcdd.linalg.tensor import Wires
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
@@ -20,10 +20,15 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.coverage import truncated_spectra
 from qudit_gcdd.simulation.engines import ENGINES
 from qudit_gcdd.simulation.engines.base import Engine, History, Process
+from qudit_gcdd.simulation.engines.trajectories import TrajectoryEngine
+from qudit_gcdd.simulation.engines.trust import distrusted
 from qudit_gcdd.simulation.limits import Cost, Limits, checked_limits
 from qudit_gcdd.simulation.problem import Problem, independent_sites
 
 EngineChoice = str | type[Engine] | None
+
+_NOTES_SHOWN = 4
+"""Each group of linked sites says how it was solved, and a report stays short."""
 
 _PATIENCE_SECONDS = 90
 """A wait that nobody expects of a default. The cost models are good to a factor of about two."""
@@ -46,7 +51,12 @@ def checked_subject(subject: Any) -> Subject:
 
 
 class Solver:
-    """Splits a subject into problems, refuses what is too large, and runs an engine."""
+    """Splits a subject into problems, chooses an engine, refuses what is too large, and runs it.
+
+    Attributes:
+        engine: The engine that was named. After a solution, the one that found it.
+        notes: Sentences for the report, about the choice and the solution.
+    """
 
     def __init__(
         self,
@@ -54,29 +64,37 @@ class Solver:
         noise: NoiseModel | None,
         engine: EngineChoice,
         tol: float,
-        limits: Limits | None,
-        progress: bool,
+        limits: Limits | None = None,
+        progress: bool = False,
+        seed: int | None = None,
+        redfield: str = "native",
     ) -> None:
+        """With no `engine`, it takes `redfield` where that can be trusted."""
         self.subject = checked_subject(subject)
         self.schedule = schedule_of(subject)
         self.couplings = acting_couplings(checked_noise(noise, self.schedule.dims, "the schedule"))
-        if not self.schedule.layers:  # no time passes, so the baths link nothing
-            self.couplings = []
+        self._amplitudes = [own for own in noise.amplitude_noise if own.rms] if noise else []
+        self.notes: list[str] = []
+        if not self.couplings and not self._amplitudes:
+            self.notes.append("No noise was applied: pass a noise model, such as backend.noise.")
+        elif not self.schedule.layers:
+            self.notes.append("No noise was applied: the schedule is empty, so no time passes.")
+            self.couplings, self._amplitudes = [], []
         warn_of(truncated_spectra(self.schedule, self.couplings))
         self._named = engine is not None
         if isinstance(engine, type) and issubclass(engine, Engine):
             self.engine = engine
         else:
-            name = _checks.choice("engine", engine, (*ENGINES, None))
-            self.engine = ENGINES[name or default_engine()]
+            self.engine = ENGINES[_checks.choice("engine", engine, (*ENGINES, None)) or redfield]
         self.tol = _checks.real("tol", tol)
         if not 1e-10 <= self.tol <= 0.1:
             raise InputError(f"tol must be from 1e-10 to 0.1, got {tol!r}")
         self.limits = checked_limits(limits)
-        self._progress = progress
+        self._progress, self._seed = progress, 0 if seed is None else _checks.integer("seed", seed)
 
     def problems(self, links: Iterable[Wires] = (), **task: Any) -> list[Problem]:
-        """One problem for each group of sites that gates, baths or `links` join."""
+        """One problem for each group of sites that gates, noise or `links` join."""
+        links = [*links, *(own.sites for own in self._amplitudes)]
         groups = independent_sites(self.schedule, self.couplings, links)
         if isinstance(self.subject, PulseProgram):
             advice = "Use a lower sample rate, or verify the program's .schedule"
@@ -87,8 +105,10 @@ class Solver:
                 tuple(coupling for coupling in self.couplings if coupling.sites[0] in sites),
                 sites,
                 self.tol / len(groups),
-                progress=self._progress,
+                amplitudes=tuple(own for own in self._amplitudes if own.sites[0] in sites),
+                seed=self._seed,
                 limits=self.limits,
+                progress=self._progress,
                 **task,
             )
             for sites in groups
@@ -98,24 +118,52 @@ class Solver:
         self, problems: Sequence[Problem], factors: Sequence[np.ndarray | None]
     ) -> list[History]:
         """For each problem, what becomes of the state with that factor; None is all zeros."""
-        engines = self._admitted(problems)
+        engines = self._chosen(problems)
         results = [
             engine.evolve(np.eye(engine.problem.places.shape[1], 1) if factor is None else factor)
             for engine, factor in zip(engines, factors, strict=True)
         ]
-        _review(engines, results)
+        self._review(engines, results)
         return results
 
     def processes(self, problems: Sequence[Problem]) -> list[Process]:
         """For each problem, its channel against the circuit's."""
-        engines = self._admitted(problems)
+        engines = self._chosen(problems)
         results = [engine.process() for engine in engines]
-        _review(engines, results)
+        self._review(engines, results)
         return results
 
-    def _admitted(self, problems: Sequence[Problem]) -> list[Engine]:
+    @staticmethod
+    def untrusted(problems: Sequence[Problem]) -> str | None:
+        """The label of some noise that the Redfield equation cannot be trusted with."""
+        labels = (p.amplitudes[0].label if p.amplitudes else distrusted(p) for p in problems)
+        return next(filter(None, labels), None)
+
+    def _chosen(self, problems: Sequence[Problem]) -> list[Engine]:
+        """The named engine. Or trajectories, if they are needed and within the limits."""
+        if self._named or not (label := self.untrusted(problems)):
+            return self._admitted(self.engine, problems)
+        try:
+            engines = self._admitted(TrajectoryEngine, problems)
+        except SizeLimitError as refusal:
+            if self._amplitudes:
+                raise
+            try:  # it warns that it cannot be trusted
+                engines = self._admitted(self.engine, problems)
+            except SizeLimitError:
+                raise refusal from None
+            self.notes.append(f"Trajectories were needed, but {refusal}.")
+            return engines
+        self.engine = TrajectoryEngine
+        self.notes.append(
+            f"Trajectories were chosen, since the Redfield equation cannot be trusted with the "
+            f"noise {label!r}."
+        )
+        return engines
+
+    def _admitted(self, kind: type[Engine], problems: Sequence[Problem]) -> list[Engine]:
         """An engine for each problem, unless they would take too long or too much memory."""
-        engines = [self.engine(problem) for problem in problems]
+        engines = [kind(problem) for problem in problems]
         by_size = sorted(engines, key=lambda engine: -engine.problem.size)
         for engine in by_size:
             engine.check()
@@ -125,19 +173,19 @@ class Solver:
             warn(doubt)
         costs = [engine.cost() for engine in engines]
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
-        self.limits.check(by_size[0].problem.title, total, self.engine.advice)
+        self.limits.check(by_size[0].problem.title, total, kind.advice)
         warn_of(doubt for engine in engines for doubt in engine.doubts())
-        if not self._named and self.engine.name != "native" and total.seconds > _PATIENCE_SECONDS:
+        if not self._named and kind.name != "native" and total.seconds > _PATIENCE_SECONDS:
             warn(
-                f"the default engine, qiskit-dynamics, will take about {total.seconds / 60:.0f} "
-                f'minutes. engine="native" solves the same equation about a hundred times faster.'
+                f"the default engine, {kind.name}, will take about {total.seconds / 60:.0f} "
+                f"minutes. {kind.advice}."
             )
         return engines
 
-
-def _review(engines: Sequence[Engine], results: Sequence[History | Process]) -> None:
-    worst_first = sorted(zip(engines, results, strict=True), key=lambda pair: pair[1].lowest)
-    warn_of(warning for engine, result in worst_first for warning in engine.review(result))
+    def _review(self, engines: Sequence[Engine], results: Sequence[History | Process]) -> None:
+        worst_first = sorted(zip(engines, results, strict=True), key=lambda pair: pair[1].lowest)
+        warn_of(warning for engine, result in worst_first for warning in engine.review(result))
+        self.notes += list(dict.fromkeys(note for r in results for note in r.notes))[:_NOTES_SHOWN]
 
 
 def _stepping_cost(program: PulseProgram) -> Cost:

@@ -10,8 +10,10 @@ from qudit_gcdd import _checks
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import basis_indices
 
-_TOLERANCE = 1e-8
-"""A judgement: it accepts a state that was computed, or typed with nine digits."""
+MAX_AMPLITUDES = 2**24
+"""The longest state vector that is followed: 256 MB, of which a step holds several copies."""
+
+_TOLERANCE = _checks.MATRIX_TOLERANCE
 
 
 def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
@@ -89,3 +91,24 @@ def uhlmann(amplitudes: np.ndarray, states: np.ndarray) -> np.ndarray:
     parts = (roots * (sign * values > 0)[..., None, :] for sign in (1, -1))
     root = np.subtract(*(np.linalg.svd(part, compute_uv=False).sum(axis=-1) for part in parts))
     return root * np.abs(root)
+
+
+class Mixture:
+    """A density matrix that is built only when it is asked for, as an array.
+
+    It is a weighted sum of parts. Each is a matrix, or a list of factors R of terms R R^+.
+    """
+
+    def __init__(self, parts: Sequence[tuple[float, Any]], diagonal: np.ndarray) -> None:
+        self._parts, self._diagonal = parts, diagonal
+
+    def diagonal(self) -> np.ndarray:
+        """The populations."""
+        return self._diagonal
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        total = np.zeros((len(self._diagonal),) * 2, dtype=complex)
+        for weight, part in self._parts:
+            factor = np.hstack(part) if isinstance(part, list) else None
+            total += weight * part if factor is None else (weight * factor) @ factor.conj().T
+        return total

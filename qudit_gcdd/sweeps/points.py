@@ -17,13 +17,15 @@ from qudit_gcdd.errors import InputError, collected_warnings, warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses.program import Subject
 from qudit_gcdd.schedule import ProtectedSchedule
-from qudit_gcdd.simulation import estimate_infidelity, gate_fidelity, verify
+from qudit_gcdd.simulation import estimate_infidelity, gate_fidelity
+from qudit_gcdd.simulation.fidelity import state_report
+from qudit_gcdd.simulation.solver import Solver
 from qudit_gcdd.sweeps.table import RESULTS
 from qudit_gcdd.transpiler import transpile
 
 METRICS = ("state", "gate", "estimate")
 COMPILE_SETTINGS = tuple(inspect.signature(transpile).parameters)
-SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "tol", "limits")
+SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "engine", "tol", "limits")
 MAX_POINTS = 10**6
 """A judgement: at a second each, more points would take weeks."""
 
@@ -118,21 +120,28 @@ class Point:
 
 
 def evaluate(point: Point) -> dict[str, Any]:
-    """Compile one point and find its infidelity with the native engine."""
+    """Compile one point and find its infidelity with the engine named, or the default."""
     settings = point.settings
     noise, limits, tol = settings["noise"], settings.get("limits"), settings.get("tol", 1e-6)
+    engine = settings.get("engine")
     with collected_warnings() as messages:
         schedule = transpile(
             **{name: settings[name] for name in COMPILE_SETTINGS if name in settings}
         )
         subject = _played(schedule, settings.get("backend"), point.metric)
         if point.metric == "estimate":
-            error = float(estimate_infidelity(schedule, noise, limits=limits))
+            error, spread, used = (
+                float(estimate_infidelity(schedule, noise, limits=limits)),
+                0.0,
+                "",
+            )
         elif point.metric == "gate":
-            error = 1 - gate_fidelity(subject, noise, "native", tol, limits=limits)
+            mean = gate_fidelity(subject, noise, engine, tol, limits=limits)
+            error, spread, used = 1 - mean, mean.standard_error, mean.engine
         else:
-            state = settings.get("initial_state")
-            error = 1 - verify(subject, noise, state, "native", tol, limits=limits).fidelity
+            solver = Solver(subject, noise, engine, tol, limits)
+            report = state_report(solver, settings.get("initial_state"))
+            error, spread, used = 1 - report.fidelity, report.standard_error, report.engine
     values = (
         error,
         schedule.periods,
@@ -140,6 +149,8 @@ def evaluate(point: Point) -> dict[str, Any]:
         schedule.peak_drive_hz,
         " | ".join(messages),
         "",
+        used,
+        spread,
     )
     return dict(zip(RESULTS, values, strict=True))
 
@@ -161,5 +172,6 @@ def failure(error: BaseException) -> dict[str, Any]:
     return {
         **dict.fromkeys(RESULTS, math.nan),
         "warnings": "",
+        "engine_used": "",
         "error": f"{type(error).__name__}: {error}",
     }

@@ -35,7 +35,8 @@ def sweep(
         circuit: The circuit, or None if the grid has the axis "circuit".
         grid: For each name, a list of values, or a mapping from labels to values. A name is an
             argument of `transpile`; "strength", a factor on every noise operator; "initial_state",
-            "tol" or "limits"; a parameter of the circuit; or an argument of the function `noise`.
+            "engine", "tol" or "limits"; a parameter of the circuit; or an argument of the function
+            `noise`.
         metric: "gate" for `gate_fidelity`, "state" for `verify`, "estimate" for
             `estimate_infidelity`.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
@@ -53,6 +54,8 @@ def sweep(
         raise InputError('a sweep needs a circuit, or the axis "circuit" in its grid')
     if "initial_state" in {*axes, *settings} and metric != "state":
         raise InputError(f'initial_state needs metric="state"; {metric!r} averages over all states')
+    if "engine" in {*axes, *settings} and metric == "estimate":
+        raise InputError('engine has no effect with metric="estimate"')
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, got {executor!r}")
     if hasattr(executor, "get_executor"):  # a Dask client itself

@@ -14,7 +14,16 @@ from qudit_gcdd._tables import Summarised, Summary
 from qudit_gcdd._text import one_line
 from qudit_gcdd.errors import InputError
 
-RESULTS = ("infidelity", "periods_used", "duration_s", "peak_drive_hz", "warnings", "error")
+RESULTS = (
+    "infidelity",
+    "periods_used",
+    "duration_s",
+    "peak_drive_hz",
+    "warnings",
+    "error",
+    "engine_used",
+    "standard_error",
+)
 _ROWS_SHOWN = 60
 """A judgement: about one screen of rows."""
 
@@ -28,7 +37,8 @@ class SweepTable(Summarised):
     Attributes:
         axes: The names of the settings that were varied.
         rows: Dictionaries with the axes and "infidelity", "periods_used", "duration_s",
-            "peak_drive_hz", "warnings" and "error". A point that failed has NaN and its message.
+            "peak_drive_hz", "warnings", "error", "engine_used" and "standard_error". A point that
+            failed has NaN and its message.
         metric: What the infidelity is: "gate", "state" or "estimate".
         size: The number of points in the grid. After an interruption there are fewer rows.
     """
@@ -73,6 +83,8 @@ class SweepTable(Summarised):
             for row in self.rows[:_ROWS_SHOWN]
         ]
         notes = [f"{len(self) - _ROWS_SHOWN} more rows."] * (len(self) > _ROWS_SHOWN)
+        if sampled := [row for row in self.rows if row.get("engine_used") == "trajectories"]:
+            notes.append(f"{len(sampled)} of the points are by trajectories: see 'standard_error'.")
         title = f"SweepTable: {self.metric} infidelity at {len(self)} of {self.size} points"
         return Summary(title, (*self.axes, "infidelity", "remarks"), rows, notes)
 

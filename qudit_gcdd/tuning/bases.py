@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,6 +23,7 @@ from qudit_gcdd.noise.terms import Term
 from qudit_gcdd.simulation.estimate.integrals import cycle_grid
 from qudit_gcdd.tuning.objective import IdleError
 from qudit_gcdd.tuning.site_noise import SiteNoise
+from qudit_gcdd.tuning.slow_objective import SlowError, slow_fields, slow_price
 
 CANDIDATES = 4
 """A judgement: each one costs an estimate of the circuit, and the idle error ranks them roughly."""
@@ -82,6 +83,16 @@ class _Problem:
     gate_time: float
     periods: int
     coherent: bool
+
+    @cached_property
+    def slow(self) -> list[tuple[list[np.ndarray], int, int]]:
+        """(fields, kind, count) for the slow noise on single sites."""
+        found = []
+        for terms, (kind, *others), count in self.groups:
+            control = Control.standard(*self.kinds[kind])
+            fields = [] if others else slow_fields(terms, control, self.gate_time, self.periods)
+            found += [(fields, kind, count)] * bool(fields)
+        return found
 
 
 def tuned_controls(
@@ -157,6 +168,7 @@ def _solve(problem: _Problem) -> list[tuple[Control, ...]]:
     price = sum(
         len(terms) * _price([variants[0][k] for k in own]) for terms, own, _ in problem.groups
     )
+    price += sum(slow_price(len(fields), variants[0][kind]) for fields, kind, _ in problem.slow)
     calls = _WORK_PER_KIND * _TERMS_PER_KIND * len(problem.kinds) / price
     for search in searches:
         most = max(_FEWEST_CALLS, min(_MAX_CALLS, int(calls / _FIRST_ROUND_PARTS)))
@@ -175,11 +187,14 @@ class _Search:
     """The best bases found so far for one variant."""
 
     def __init__(self, problem: _Problem, variant: tuple[Control, ...]) -> None:
-        self._variant, self._groups = variant, problem.groups
+        self._variant = variant
         timing = problem.gate_time, problem.periods, problem.coherent
-        self._errors = [
-            IdleError(t, [variant[k] for k in own], *timing) for t, own, _ in problem.groups
+        self._errors: list[tuple[IdleError | SlowError, tuple[int, ...], int]] = [
+            (IdleError(terms, [variant[k] for k in own], *timing), own, count)
+            for terms, own, count in problem.groups
         ]
+        for fields, kind, count in problem.slow:
+            self._errors.append((SlowError(fields, variant[kind], problem.periods), (kind,), count))
         self.error, self.bases = math.inf, [control.basis for control in variant]
 
     @property
@@ -218,7 +233,7 @@ class _Search:
 
     def _evaluate(self, bases: list[np.ndarray]) -> tuple[float, list[np.ndarray]]:
         total, gradients = 0.0, [np.zeros_like(basis) for basis in bases]
-        for (_, kinds, count), idle_error in zip(self._groups, self._errors, strict=True):
+        for idle_error, kinds, count in self._errors:
             error, own = idle_error([bases[kind] for kind in kinds])
             total += count * error
             for kind, gradient in zip(kinds, own, strict=True):

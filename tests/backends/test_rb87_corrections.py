@@ -103,7 +103,7 @@ def test_the_default_microwave_gate_in_the_budget_and_in_shots():
     with pytest.warns(QuditGCDDWarning, match="leaked"):
         result = backend.run(fourier(), shots=400_000, seed=1).result()
     assert result.data()["leaked_shots"] / 400_000 == pytest.approx(report.leakage, rel=0.3)
-    assert not report.notes
+    assert [note[:20] for note in report.notes] == ["No noise was applied"]
 
 
 @pytest.mark.parametrize("last", [-10e6, -12e6 - 20, -9e6 - 3])
@@ -248,7 +248,7 @@ def test_the_ideal_atom_says_what_it_leaves_out(monkeypatch):
     assert "too strong" in absurd.model.left_out(absurd)[0]
     dark = replace(program, channels=())
     empty = pulses(QuditCircuit([3]))
-    assert verify(dark, engine="native").notes == verify(empty, engine="native").notes == ()
+    assert dark.model.left_out(dark) == empty.model.left_out(empty) == []
     monkeypatch.setattr("qudit_gcdd.backends.rb87.budget._MOST_SAMPLES_FOR_A_NOTE", 1000)
     assert "error_budget() gives" in verify(program, engine="native").notes[0]
 

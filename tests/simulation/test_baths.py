@@ -194,6 +194,7 @@ def test_under_control_the_equation_has_a_third_of_the_error_of_quasi_static_noi
         period = reduce(np.matmul, exponential(x * turned, schedule.period / steps)[::-1])
         exact += weight * 0.75 * (1 - abs(np.trace(np.linalg.matrix_power(period, 16)) / 3) ** 2)
     noise = noise_of([3], (JZ, 0), bath=QuasiStaticNoise(rms))
-    with pytest.warns(SlowNoiseWarning, match="three times"):
-        reported = 1 - gate_fidelity(schedule, noise, tol=1e-9)
+    with pytest.warns(SlowNoiseWarning, match="any factor"):
+        reported = 1 - gate_fidelity(schedule, noise, "native", 1e-9)
+    assert 1 - gate_fidelity(schedule, noise, tol=1e-9) == pytest.approx(exact, rel=1e-3)
     assert exact / reported == pytest.approx(3, rel=0.02)

@@ -39,7 +39,7 @@ pytestmark = past_validity
 
 
 def true_error(schedule, noise):
-    return 1 - gate_fidelity(schedule, noise, tol=1e-8)
+    return 1 - gate_fidelity(schedule, noise, "native", 1e-8)
 
 
 @pytest.mark.parametrize(("gates", "periods"), [(1, 32), (1, 64), (1, 128), (4, 64)])

@@ -16,7 +16,6 @@ from qiskit.transpiler import PassManager, TransformationPass
 from qudit_gcdd import (
     QuasiStaticNoise,
     QuditCircuit,
-    SlowNoiseWarning,
     protection_pass_manager,
     read_schedule,
     transpile,
@@ -102,9 +101,8 @@ def test_only_the_chosen_schedule_warns():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         schedule = transpile(qc, noise=noise, control="standard", target_infidelity=1e-4)
-    slow, rounded = (w for w in caught if w.filename == __file__)
+    (rounded,) = (w for w in caught if w.filename == __file__)
     assert schedule.periods > 2
-    assert slow.category is SlowNoiseWarning
     assert f"periods of {schedule.period:g} s" in str(rounded.message)
 
 
@@ -135,7 +133,8 @@ def test_the_search_finds_the_fewest_periods_that_the_device_allows(needed, allo
         return search.chosen.periods
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(periods, "trial_infidelity", lambda schedule, *_: 0.1 / schedule.periods)
+        for judge in ("estimate_infidelity", "_solved"):
+            patch.setattr(periods, judge, lambda schedule, *_: 0.1 / schedule.periods)
         if needed <= allowed:
             assert found() == needed
         else:

@@ -9,31 +9,35 @@ from tqdm import tqdm
 from qudit_gcdd.errors import QuditGCDDWarning
 from qudit_gcdd.simulation.limits import WAY_FORWARD, Cost
 from qudit_gcdd.simulation.problem import Problem
+from qudit_gcdd.simulation.states import Mixture
 
 
 class History(NamedTuple):
     """The fidelity against time, the final state of the wires, and its lowest eigenvalue.
 
-    `notes` are sentences for the report.
+    `notes` are sentences for the report, and `standard_error` is that of the last fidelity.
     """
 
     times: np.ndarray
     fidelities: np.ndarray
-    state: np.ndarray
+    state: np.ndarray | Mixture
     lowest: float = 0.0
     notes: tuple[str, ...] = ()
+    standard_error: float = 0.0
 
 
 class Process(NamedTuple):
     """The process fidelity, the probability that nothing is lost, the lowest Choi eigenvalue.
 
-    `images[i, j]` is what becomes of |i><j| on the wires.
+    `images[i, j]` is what becomes of |i><j| on the wires, if the problem asks for that.
     """
 
     fidelity: float
     survival: float
     images: np.ndarray
     lowest: float = 0.0
+    notes: tuple[str, ...] = ()
+    standard_error: float = 0.0
 
 
 class Engine(ABC):

@@ -41,7 +41,16 @@ class DensityEngine(Engine):
         check_density_size(problem.title, problem.dims * (2 if problem.channel else 1))
 
     def evolve(self, factor: np.ndarray) -> History:
-        """Follow one matrix, and beside it the state that the circuit asks for."""
+        """Follow one matrix, and compare it with the state that the circuit asks for."""
+        times, overlaps, state, lowest = self.follow(factor)
+        fidelities = uhlmann(np.linalg.norm(factor, axis=0), overlaps)
+        return History(np.r_[0.0, times], np.r_[1.0, fidelities], state, lowest)
+
+    def follow(self, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The marks in seconds, the overlaps there, the final state, and its lowest eigenvalue.
+
+        The overlaps are the state's entries between the eigenvectors of the ideal one.
+        """
         problem = self.problem
         places = problem.places
         amplitudes = np.linalg.norm(factor, axis=0)
@@ -50,22 +59,23 @@ class DensityEngine(Engine):
         ideal[places, np.arange(len(places))[:, None]] = factor / amplitudes
         state = (ideal[:, 0] * amplitudes**2) @ dagger(ideal[:, 0])
         ideal = ideal.reshape(problem.size, -1)
-        times, fidelities, lowest = [np.zeros(1)], [np.ones(1)], 0.0
+        rank = factor.shape[1]
+        times, found, lowest = [np.zeros(0)], [np.zeros((0, rank, rank))], 0.0
         for evolution, offsets, states in self._snapshots(state[None]):
             target = ideal
             if not evolution.exact:
                 target = evolution.rewind(evolution.advance(ideal, offsets, ideal=True), offsets)
             overlaps = dagger(target) @ states[:, 0] @ target
-            overlaps = partial_trace(overlaps, [0], [factor.shape[1], len(places)])
+            overlaps = partial_trace(overlaps, [0], [rank, len(places)])
             times.append(evolution.start + offsets)
-            fidelities.append(uhlmann(amplitudes, overlaps))
+            found.append(overlaps)
             if not problem.unitary:
                 lowest = min(lowest, float(np.linalg.eigvalsh(states).min()))
             if math.isclose(offsets[-1], evolution.duration, rel_tol=1e-13):
                 ideal = evolution.advance(ideal, offsets[-1], ideal=True)
                 state = evolution.finish(states[-1, 0])
         state = partial_trace(state, problem.last, problem.dims)
-        return History(np.concatenate(times), np.concatenate(fidelities), state, lowest)
+        return np.concatenate(times), np.concatenate(found), state, lowest
 
     def process(self) -> Process:
         """Follow a basis of Hermitian matrices."""

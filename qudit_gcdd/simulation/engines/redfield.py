@@ -7,18 +7,21 @@ In the interaction picture of the noise-free evolution, each term of the noise a
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from qudit_gcdd.errors import PositivityWarning, QuditGCDDWarning, SlowNoiseWarning, SolverError
-from qudit_gcdd.noise import Bath, Coupling
+from qudit_gcdd.errors import (
+    InputError,
+    PositivityWarning,
+    QuditGCDDWarning,
+    SlowNoiseWarning,
+    SolverError,
+)
 from qudit_gcdd.noise.fitting.modes import Modes, bath_modes
-from qudit_gcdd.noise.fitting.panels import Panels
-from qudit_gcdd.noise.terms import BOTH
-from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.engines.base import History, Process
 from qudit_gcdd.simulation.engines.density import DensityEngine
+from qudit_gcdd.simulation.engines.trust import distrusted
 
 _STRONGEST = 1e8
 """Rate times duration beyond which no stepper ends within hours. It means wrong units."""
@@ -50,7 +53,13 @@ class RedfieldEngine(DensityEngine):
         return 4 * self._weighted([float(np.abs(m.transform(points)).max()) for m in self.modes])
 
     def check(self) -> None:
-        """The matrices must fit, and the noise must not be absurdly strong."""
+        """The noise must be baths, and not absurdly strong. The matrices must fit."""
+        if self.problem.amplitudes:
+            raise InputError(
+                f'engine="{self.name}" solves baths, and the noise '
+                f"{self.problem.amplitudes[0].label!r} is an error of the drive: use "
+                f'engine="trajectories", or name no engine'
+            )
         super().check()
         schedule = self.problem.schedule
         if schedule.layers and (action := self.noise_rate * schedule.duration) > _STRONGEST:
@@ -62,7 +71,15 @@ class RedfieldEngine(DensityEngine):
     def doubts(self) -> list[QuditGCDDWarning]:
         """Slow noise, and rounding in the exponentials."""
         problem = self.problem
-        found = slow_noise(problem.schedule, problem.couplings)
+        found: list[QuditGCDDWarning] = []
+        if label := distrusted(problem):
+            found.append(
+                SlowNoiseWarning(
+                    f"the Redfield equation cannot be trusted with the classical noise {label!r}: "
+                    f"it is slow or strong enough for higher orders to decide, and the error can "
+                    f'be off by any factor. engine="trajectories" has all orders.'
+                )
+            )
         error = 2 * problem.schedule.duration * self._weighted([m.error for m in self.modes])
         if error > problem.tol:
             found.append(
@@ -95,38 +112,3 @@ class RedfieldEngine(DensityEngine):
     def _weighted(self, values: Sequence[float]) -> float:
         """The sum of |A|^2 times a value for each term."""
         return sum(t.norm**2 * value for t, value in zip(self.problem.terms, values, strict=True))
-
-
-def slow_noise(
-    schedule: ProtectedSchedule, couplings: Sequence[Coupling]
-) -> list[QuditGCDDWarning]:
-    """A warning of classical noise that hardly changes during a protected schedule.
-
-    The control leaves of it a shift proportional to x^2, and so an error proportional to the mean
-    of x^4. The equation has the square of the mean of x^2, which for a constant x is a third of it.
-    """
-    if schedule.control == "none" or not schedule.layers:
-        return []
-    for coupling in couplings:
-        if coupling.bath.classical and _slow_share(coupling.bath, schedule.duration) > 0.5:
-            return [
-                SlowNoiseWarning(
-                    f"the noise {coupling.label!r} is nearly constant during the schedule. Under "
-                    f"control it acts through a shift whose spread from run to run a second-order "
-                    f"equation leaves out, so its true error can be three times the reported one."
-                )
-            ]
-    return []
-
-
-@lru_cache(maxsize=256)
-def _slow_share(bath: Bath, duration: float) -> float:
-    """The share of the variance at frequencies below about 1 / duration."""
-    slow = total = bath.static_variance
-    if bath.edges:
-        frequencies, masses = Panels.resolve(bath, BOTH, 1 / duration, float("inf")).points()
-        slow, total = (
-            slow + masses @ (1 / (1 + (frequencies * duration) ** 2)),
-            total + masses.sum(),
-        )
-    return slow / total if total else 0.0

@@ -1,4 +1,4 @@
-"""The error of a schedule to second order in the noise, for a register of any size."""
+"""The error of a schedule from the lowest orders that decide it, for a register of any size."""
 
 from scipy.special import exprel
 from threadpoolctl import threadpool_limits
@@ -10,11 +10,13 @@ from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.coverage import truncated_spectra
-from qudit_gcdd.simulation.engines.redfield import slow_noise
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from qudit_gcdd.simulation.estimate.phases import EXACT_UP_TO
 from qudit_gcdd.simulation.limits import Limits, checked_limits
 from qudit_gcdd.simulation.report import InfidelityEstimate
+
+_VISIBLE = 1e-9
+"""The lowest target that the compiler takes. Only rounding leaves the fit a larger error."""
 
 
 def estimate_infidelity(
@@ -24,9 +26,9 @@ def estimate_infidelity(
     limits: Limits | None = None,
     progress: bool = False,
 ) -> InfidelityEstimate:
-    """1 - `gate_fidelity`, from the second-order term of the noise, coherent part included.
+    """1 - `gate_fidelity`, from the second order of all noise and the higher ones of slow noise.
 
-    The second-order process error x enters as 1 - exp(-x), as for many small independent errors.
+    Their process error x enters as 1 - exp(-x), as for many small independent errors.
     The result is a float with the attributes `incoherent`, `coherent`, `by_bath` and `by_wire`.
     """
     if not isinstance(schedule, ProtectedSchedule):
@@ -35,7 +37,7 @@ def estimate_infidelity(
             f"compile a circuit first, or take a program's .schedule"
         )
     checked_noise(noise, schedule.dims, "the schedule")
-    errors = ErrorSum(schedule, acting_couplings(noise))
+    errors = ErrorSum(schedule, acting_couplings(noise), noise.amplitude_noise if noise else ())
     if errors.split_baths:
         warn(
             f"the terms of the shared bath {errors.split_baths[0]!r} span more than dimension "
@@ -43,12 +45,16 @@ def estimate_infidelity(
             f"interference, and the interaction that a quantum bath carries between them."
         )
     checked_limits(limits).check("the estimate", errors.cost(), "Estimate a part of the circuit")
-    warn_of(slow_noise(schedule, acting_couplings(noise)))
     warn_of(truncated_spectra(schedule, acting_couplings(noise)))
     with threadpool_limits(1):  # its matrices are too small to share between threads
         total = errors.run(progress)
+    if (floor := errors.fit_error) > max(total, _VISIBLE):
+        warn(
+            f"the estimate is below the error of {floor:.0e} that the fit of the noise can leave "
+            f"over this duration: it says only that the infidelity is about that or less"
+        )
     ceiling = average_error(schedule.circuit_dims, 1.0)
-    share = float(exprel(-total / ceiling))
+    share = float(exprel(-total / ceiling)) if total > 0 else 0.0
     by_bath = {label: share * part for label, part in total.by_bath.items()}
     by_wire = {site: share * part for site, part in total.by_wire.items()}
     return InfidelityEstimate(share * total.incoherent, share * total.coherent, by_bath, by_wire)

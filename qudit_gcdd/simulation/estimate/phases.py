@@ -82,6 +82,10 @@ class PhaseLedger:
         self._whole = {site: group for group in small for site in group}
         self._parts: dict[Wires, np.ndarray] = {}
 
+    def is_whole(self, sites: Wires) -> bool:
+        """Whether `sites` belong to a group that is followed without truncation."""
+        return sites[0] in self._whole
+
     def support(self, view: LayerView, sites: Wires) -> Wires:
         """Where an operator that starts on `sites` is followed during a layer."""
         return self._whole.get(sites[0]) or view.region(sites)

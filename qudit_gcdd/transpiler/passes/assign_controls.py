@@ -107,7 +107,8 @@ class AssignControls(AnalysisPass):
         length, periods = self.property_set["gcdd_total_periods"], self.property_set["gcdd_periods"]
         length, couplings = min(length, _TRIAL_GATE_TIMES * periods), acting_couplings(noise)
         while True:
-            seconds = ErrorSum(self._opening(controls, length), couplings).cost().seconds
+            opening = self._opening(controls, length)
+            seconds = ErrorSum(opening, couplings, noise.amplitude_noise).cost().seconds
             if seconds <= _TRIAL_SECONDS or length <= _FEWEST_GATE_TIMES * periods:
                 return length, seconds
             share = min(0.5, _TRIAL_SECONDS / seconds)
@@ -119,7 +120,9 @@ class AssignControls(AnalysisPass):
     def _estimate(
         self, controls: tuple[Control, ...], noise: NoiseModel, length: int
     ) -> InfidelityEstimate:
-        return ErrorSum(self._opening(controls, length), acting_couplings(noise)).run()
+        return ErrorSum(
+            self._opening(controls, length), acting_couplings(noise), noise.amplitude_noise
+        ).run()
 
 
 def _warn_if_undecoupled(controls: Sequence[Control], noise: NoiseModel) -> None:

@@ -3,9 +3,7 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
-from qudit_gcdd.errors import InputError, warn_of
-from qudit_gcdd.noise.terms import acting_couplings
-from qudit_gcdd.simulation.engines.redfield import slow_noise
+from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.transpiler.options import Options
 
 
@@ -38,7 +36,7 @@ class ChoosePeriods(AnalysisPass):
                     "with target_infidelity, the SearchPeriods loop must run before "
                     "ChoosePeriods, as it does in protection_pass_manager"
                 )
-            if search.chosen is not None:
-                warn_of(slow_noise(search.chosen, acting_couplings(self.options.noise)))
+            if search.doubt:
+                warn(search.doubt)
             periods = search.periods
         self.property_set["gcdd_periods"] = periods

@@ -94,6 +94,11 @@ class HeomEngine(DensityEngine):
         history = super().evolve(factor)
         return history._replace(notes=(*history.notes, f"{self._summary()}."))
 
+    def process(self) -> Process:
+        """The channel, with a note on how far the hierarchy got."""
+        process = super().process()
+        return process._replace(notes=(f"{self._summary()}.",))
+
     def review(self, result: History | Process) -> list[QuditGCDDWarning]:
         """A tolerance that was not met."""
         if self.reached is None or self.reached.error <= self.problem.tol:

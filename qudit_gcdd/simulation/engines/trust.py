@@ -1,0 +1,87 @@
+"""Whether a second-order equation can be trusted with the classical noise of a problem.
+
+Let G(w) be the integral of |A|^2 C(s) exp(-i w s) over s > 0, seen with the resolution 1 / T of a
+schedule of length T. The second order gives the error 2 T Re G, at the frequencies that the
+operators have. The fourth gives about 4 T G G', since the noise shifts and broadens those
+frequencies by G. A control can move the first to the least value of Re G, and leave the second.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from qudit_gcdd.linalg.tensor import Wires, extend
+from qudit_gcdd.noise import Bath
+from qudit_gcdd.noise.fitting.panels import Panels
+from qudit_gcdd.noise.terms import BOTH
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.simulation.problem import Problem
+from qudit_gcdd.simulation.sources import classical_groups, norm_of
+
+_TRUSTED = 0.01
+"""The fourth order over the second. It is the standard error that sampling would have."""
+
+_INVISIBLE = 1e-13
+"""A fourth order that rounding would hide."""
+
+_PROBES = 100
+"""Frequencies at which G is looked at: this many spread out, and this many at the highest peaks."""
+
+
+def distrusted(problem: Problem) -> str | None:
+    """The label of the classical noise with the largest fourth order, unless that is harmless."""
+    if not problem.schedule.layers or all(not c.bath.classical for c in problem.couplings):
+        return None
+    duration, shift, floor, slopes = problem.schedule.duration, 0.0, 0.0, {}
+    for coupling in problem.couplings:
+        for terms, _ in classical_groups([coupling], problem.sites):
+            values, changes = _response(coupling.bath, duration, problem.bandwidth(terms))
+            weight = norm_of(terms) ** 2
+            shift += weight * np.abs(values).max()
+            floor += weight * values.real.min()
+            slopes[coupling] = weight * duration * np.abs(changes).max()
+    fourth = 4 * duration * shift * sum(slopes.values())
+    if fourth <= max(_TRUSTED * 2 * duration * floor, _INVISIBLE) or _commutes(problem):
+        return None
+    return max(slopes, key=slopes.__getitem__).label
+
+
+def _response(bath: Bath, duration: float, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+    """G / |A|^2 up to the bandwidth, and its change with half the resolution, which is G' / T."""
+    lines, variances = np.reshape(bath.sharp_lines, (-1, 2)).T
+    probes = [lines, [0.0], np.geomspace(0.5 / duration, bandwidth + 1 / duration, _PROBES)]
+    panels = Panels.resolve(bath, BOTH, 1 / duration, np.inf) if bath.edges else None
+    if panels:
+        masses = panels.values.mean(axis=1) * np.minimum(panels.halves, 1 / duration)
+        masses *= (panels.centres > 0) & (panels.centres <= bandwidth + 1 / duration)
+        probes.append(panels.centres[np.argsort(-masses)[:_PROBES]])
+    frequencies = np.minimum(np.abs(np.concatenate(probes)), bandwidth + 1 / duration)
+
+    def transform(p: np.ndarray) -> np.ndarray:
+        sharp = (variances * p[:, None] / (p[:, None] ** 2 + lines**2)).sum(axis=1)
+        return sharp + (panels.transform(p) if panels else 0)
+
+    values, blurred = (transform(k / duration + 1j * frequencies) for k in (1, 2))
+    return values, 2 * (values - blurred)
+
+
+def _commutes(problem: Problem) -> bool:
+    """Whether all noise commutes with itself and with the Hamiltonian: second order is exact."""
+    schedule = problem.subject
+    if not isinstance(schedule, ProtectedSchedule) or schedule.counter_terms:
+        return False
+    if any(schedule.controls[site].width for site in problem.sites):
+        return False
+    noise = [term for coupling in problem.couplings for term in coupling.terms]
+    gates = {(g.generator.tobytes(), g.sites): (g.generator, g.sites) for g in schedule.gates}
+
+    def commute(first: tuple[np.ndarray, Wires], second: tuple[np.ndarray, Wires]) -> bool:
+        region = sorted({*first[1], *second[1]})
+        if len(region) == len(first[1]) + len(second[1]):
+            return True
+        a, b = (extend(*term, region, schedule.dims) for term in (first, second))
+        return np.abs(a @ b - b @ a).max() <= 1e-12 * np.abs(a).max() * np.abs(b).max()
+
+    return all(commute(a, b) for a, b in combinations(noise, 2)) and all(
+        commute(a, gate) for a in noise for gate in gates.values()
+    )

@@ -1,0 +1,118 @@
+"""The error that slow noise leaves on an idle site beyond second order, with its gradient.
+
+Over one cycle of the control, a constant noise x A gives the propagator
+
+    1 + sum over k of x^k D_k(end),    D_k(t) = -i integral from 0 to t of U_c^+ A U_c D_(k-1).
+
+The control removes D_1. Over n cycles the others add up, to the process error
+
+    n^2 sum over k and l of <x^(k + l)> tr(D_k^+ D_l) / d,    with the traces taken out of the D_k.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.special import gammaln
+
+from qudit_gcdd.control import Control
+from qudit_gcdd.linalg.quadrature import gauss_rule
+from qudit_gcdd.linalg.tensor import dagger, traceless
+from qudit_gcdd.noise import Bath
+from qudit_gcdd.noise.coherence import coherence, slow_part, summed_frequencies
+from qudit_gcdd.noise.terms import Term
+
+_ORDERS = 5
+"""A mirrored cycle has only odd orders, and tuning can remove its third. Then the fifth decides."""
+
+_MOST_FIELDS = 3
+"""The strongest that are looked at. Three, such as a field on each axis, need nine directions."""
+
+_LARGEST = 8
+"""The nodes grow as d^2, and their matrix as d^4. For d = 8 it takes 5 MB."""
+
+_NEGLIGIBLE = 1e-7
+"""A bound in radians on the second order of a noise. Below it, the error is below 1e-14."""
+
+
+def slow_fields(
+    terms: Sequence[Term], control: Control, gate_time: float, periods: int
+) -> list[np.ndarray]:
+    """The independent slow fields on a site, as operators in radians per turn of its control.
+
+    Each is weighted by how much of its square stays the same for two gate times.
+    """
+    turn = gate_time / (periods * control.multiplier)
+    groups: dict[bytes, tuple[np.ndarray, list[Bath]]] = {}
+    for term in terms if control.dim <= _LARGEST else ():
+        if term.bath.classical:
+            operator = traceless(term.operator)
+            groups.setdefault(operator.tobytes(), (operator, []))[1].append(term.bath)
+    found = []
+    for operator, baths in groups.values():
+        part = slow_part(tuple(baths), 2 * gate_time, np.pi / turn)
+        if (part.rms * np.linalg.norm(operator, 2)) ** 2 * turn * gate_time > _NEGLIGIBLE:
+            kept = coherence(summed_frequencies([(part, 2)]), 2 * gate_time)
+            found.append(part.rms * turn * kept**0.25 * operator)
+    return sorted(found, key=lambda field: -np.linalg.norm(field))[:_MOST_FIELDS]
+
+
+def slow_price(fields: int, control: Control) -> float:
+    """What one evaluation costs, in units of a second-order term on a qutrit, as measured."""
+    return fields**2 * (1 + (_nodes(control) * control.dim) ** 2 / 3e4)
+
+
+def _nodes(control: Control) -> int:
+    """For one turn. A product of two harmonics h needs pi nodes for each of its 2 h turns."""
+    return math.ceil(2 * np.pi * control.highest_harmonic / control.multiplier) + 12
+
+
+class SlowError:
+    """That error over two gate times, as a function of the control's basis.
+
+    Several Gaussian fields are a random length times a random direction. The directions are taken
+    along their axes and their diagonals, which is exact for two fields up to the seventh degree.
+    """
+
+    def __init__(self, fields: Sequence[np.ndarray], control: Control, periods: int) -> None:
+        diagonals = [
+            (a + s * b) / math.sqrt(2) for a, b in combinations(fields, 2) for s in (1, -1)
+        ]
+        self._operators = np.array([*fields, *diagonals])
+        rule, cycle = gauss_rule(_nodes(control), control.cycle), control.cycle
+        plain = replace(control, basis=np.eye(control.dim), multiplier=1)
+        self._frames = plain.unitary(cycle * rule.nodes)[:, None]
+        self._integrals = cycle * np.vstack([rule.running, rule.weights])
+        powers, count = np.add.outer(*[np.arange(1, _ORDERS + 1)] * 2), len(fields)
+        lengths = 2 ** (powers / 2) * np.exp(gammaln((count + powers) / 2) - gammaln(count / 2))
+        cycles = 2 * periods * control.multiplier / cycle
+        self._moments = lengths * (powers % 2 == 0) * cycles**2 / (control.dim * count**2)
+
+    def __call__(self, bases: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
+        """The error, and its gradient in X for the change W -> W exp(i X)."""
+        (basis,) = bases
+        turned = dagger(basis) @ self._operators @ basis
+        rates = -1j * dagger(self._frames) @ turned @ self._frames
+        paths, ends = [np.eye(len(basis), dtype=complex)], []
+        for _ in range(_ORDERS):
+            values = _along_time(self._integrals, rates @ paths[-1])
+            paths.append(values[:-1])
+            ends.append(values[-1])
+        orders = traceless(np.array(ends))
+        pulls = np.tensordot(self._moments, orders, 1)
+        # The same recurrence backwards gives the derivative in `rates`.
+        later, slope = np.zeros_like(rates), np.zeros_like(rates)
+        for order in reversed(range(_ORDERS)):
+            own = _along_time(self._integrals.T, np.concatenate([later, 2 * pulls[order, None]]))
+            slope += own @ dagger(paths[order])
+            later = -rates @ own
+        slope = dagger(1j * (self._frames @ slope @ dagger(self._frames)).sum(axis=0))
+        gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
+        return float(np.vdot(pulls, orders).real), [(gradient + dagger(gradient)) / 2]
+
+
+def _along_time(matrix: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    rows = matrix @ stack.reshape(len(stack), -1).view(float)
+    return rows.view(complex).reshape(-1, *stack.shape[1:])
