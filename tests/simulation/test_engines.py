@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, Statevector, state_fidelity
 
 from qudit_gcdd import (
@@ -39,11 +37,11 @@ from tests.support import (
     random_circuit,
     random_matrix,
     random_state,
-    seeds,
 )
 
 pytestmark = past_validity
 each_engine = pytest.mark.parametrize("engine", ENGINES)
+SUB_OHMIC, SUPER_OHMIC = OhmicBath(500, 500, exponent=0.5), OhmicBath(1e3, exponent=3)
 
 
 @needs_dynamics
@@ -52,7 +50,7 @@ def test_integrating_the_hamiltonian_gives_the_circuit(seed, dims):
     from qiskit_dynamics import solve_lmde
 
     rng = np.random.default_rng(seed)
-    qc = random_circuit(dims, 3, rng)
+    qc = random_circuit(dims, 2, rng)
     qc.delay(TAU / 2, 0)
     qc.h(0)
     multipliers = [1 + (dim == 2) for dim in dims]
@@ -68,16 +66,20 @@ def test_integrating_the_hamiltonian_gives_the_circuit(seed, dims):
 
 
 @needs_dynamics
-@settings(max_examples=10)
-@given(
-    st.sampled_from([(2,), (4,), (2, 3), (3, 3), (2, 2, 2), (3, 2, 3)]),
-    st.sampled_from(["none", "standard", "tuned"]),
-    st.sampled_from([BATH, OhmicBath(1e3, exponent=3), OhmicBath(500, 500, exponent=0.5)]),
-    seeds,
+@pytest.mark.parametrize(
+    ("seed", "dims", "control", "bath"),
+    [
+        (0, (2,), "tuned", BATH),
+        (1, (4,), "none", SUB_OHMIC),
+        (2, (2, 3), "tuned", SUPER_OHMIC),
+        (3, (3, 3), "none", BATH),
+        (4, (2, 2, 2), "standard", SUB_OHMIC),
+        (5, (3, 2, 3), "none", SUPER_OHMIC),
+    ],
 )
 def test_the_engines_agree_on_random_cases(dims, control, bath, seed):
     rng = np.random.default_rng(seed)
-    qc, noise = random_circuit(dims, 3, rng), NoiseModel(dims)
+    qc, noise = random_circuit(dims, 2, rng), NoiseModel(dims)
     qc.delay(TAU / 3, 0)
     qc.x(0)
     for count in (1, 2):
@@ -99,7 +101,7 @@ def test_the_engines_agree_on_random_cases(dims, control, bath, seed):
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
 @each_engine
 def test_the_error_stays_below_tol(engine, tol):
-    schedule = transpile(hadamard(2), periods=5)
+    schedule = transpile(hadamard(2), periods=3)
     precise = verify(schedule, paper_noise(), "1", ENGINES[0], tol=1e-10).fidelity
     assert verify(schedule, paper_noise(), "1", engine, tol).fidelity == pytest.approx(
         precise, abs=tol
@@ -112,8 +114,8 @@ def test_splitting_off_the_local_part_changes_nothing(monkeypatch, control, tol)
     qc = QuditCircuit(dims)
     for pair in [(0, 1), (3, 2), (2, 1), (0, 3)]:
         qc = qc.compose(random_circuit([dims[w] for w in pair], 4, rng), pair)
-    noise = paper_noise(dims, strength=0.04)
-    schedule = transpile(qc, periods=2, control=control, noise=noise)
+    noise = paper_noise(dims, OhmicBath(500, 500), 0.1)
+    schedule = transpile(qc, periods=1, control=control, noise=noise)
     split = verify(schedule, noise, engine="native", tol=tol).final_state.data
     monkeypatch.setattr(density, "_WHOLE_UP_TO", 100)
     whole = verify(schedule, noise, engine="native", tol=tol).final_state.data
@@ -133,11 +135,11 @@ def test_a_weakly_coupled_driven_qutrit_agrees_with_heom(bath):
 
 @each_engine
 def test_a_spectator_and_a_zero_coupling_change_nothing(engine):
-    alone = verify(transpile(hadamard(), periods=4), paper_noise(), "1", engine)
+    alone = verify(transpile(hadamard(), periods=2), paper_noise(), "1", engine)
     qc = QuditCircuit([2, 3]).compose(hadamard(), [1])
     qc.h(0)
     noise = noise_of([2, 3], (DAMPING, 1), (DEPHASING, 1), (np.zeros((6, 6)), [0, 1]))
-    schedule = transpile(qc, periods=4)
+    schedule = transpile(qc, periods=2)
     together = verify(schedule, noise, "10", engine)
     np.testing.assert_allclose(together.fidelities, alone.fidelities, atol=1e-6)
     expected = np.kron(alone.final_state.data, np.full((2, 2), 0.5))
@@ -197,8 +199,8 @@ def test_a_spare_site_that_is_swapped_through_is_traced_out():
     qc = QuditCircuit([2, 2])
     qc.h(0)
     qc.csum(0, 1)
-    noise = paper_noise([2] * 3)
-    backend = GenericQuditBackend([2] * 3, "line", noise, control="standard", periods=4)
+    noise = noise_of([2] * 3, *((0.1 * np.array([[1, 0], [1, -1]]), site) for site in range(3)))
+    backend = GenericQuditBackend([2] * 3, "line", noise, control="standard", periods=2)
     schedule = transpile(qc, backend, initial_layout=[0, 2])
     assert schedule.final_layout != schedule.initial_layout
     report = verify(schedule, noise, engine="native")

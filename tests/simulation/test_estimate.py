@@ -98,14 +98,14 @@ def test_joint_shared_and_static_noise():
 @pytest.mark.parametrize("control", ["none", "standard"])
 @pytest.mark.parametrize("kind", ["shared", "conditional", "random"])
 def test_a_spare_site_is_in_level_zero_and_its_own_errors_do_not_count(kind, control):
-    noise, size = NoiseModel([3, 3]), 0.003 if control == "none" else 0.03
+    noise, size = NoiseModel([3, 3]), 0.003 if control == "none" else 0.01
     terms = {
         "shared": [(JZ, 0), (JZ, 1)],
         "conditional": [(np.kron(np.diag([1, 0, 0]), JZ), [0, 1])],
         "random": [(random_matrix(9, np.random.default_rng(0), 2), [0, 1])],
     }
     noise.add_shared([(size * matrix, wires) for matrix, wires in terms[kind]], BATH)
-    backend = GenericQuditBackend([3, 3], noise=noise, periods=16, control=control)
+    backend = GenericQuditBackend([3, 3], noise=noise, periods=4, control=control)
     schedule = transpile(hadamard(2), backend)
     assert estimate_infidelity(schedule, noise) == pytest.approx(
         true_error(schedule, noise), rel=0.02

@@ -31,7 +31,7 @@ from qudit_gcdd.noise import Bath
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.simulation.engines.heom import HeomEngine
 from qudit_gcdd.simulation.problem import Problem
-from tests.heom import heom_solver
+from tests.heom import heom_solver, lindblad_state
 from tests.simulation.test_baths import (
     CLASSICAL,
     LEVELS,
@@ -176,7 +176,7 @@ def test_static_noise_under_control_against_quadrature(control, seed):
     operator = (operator + operator.conj().T) / 2
     noise = noise_of([3], (operator, 0), bath=QuasiStaticNoise(120))
     qc = random_circuit([3], 1, rng)
-    qc.delay(2 * TAU)
+    qc.delay(TAU)
     qc.h(0)
     schedule = transpile(qc, noise=noise, gate_time=TAU, periods=1, control=control)
     nodes, weights = gaussian(40)
@@ -239,18 +239,10 @@ def test_lindblad_terms_against_mesolve(rms):
     jump, state = random_matrix(3, rng), random_state(3, rng)
     noise = noise_of([3], (JZ, 0), bath=QuasiStaticNoise(rms))
     noise.add_lindblad(jump, 0, 700)
-
-    def final(x):
-        hamiltonian = qutip.QobjEvo(
-            lambda t: qutip.Qobj(
-                TAU * (schedule.hamiltonian(min(t, 1) * TAU) + 2 * np.pi * rms * x * JZ)
-            )
-        )
-        jumps, options = [qutip.Qobj(np.sqrt(700 * TAU) * jump)], {"atol": 1e-10, "rtol": 1e-9}
-        return qutip.mesolve(hamiltonian, qutip.Qobj(state), [0, 1], jumps, options=options)
-
-    nodes, weights = gaussian(11 if rms else 1)
-    exact = sum(w * final(x).final_state.full() for x, w in zip(nodes, weights, strict=True))
+    exact = sum(
+        weight * lindblad_state(schedule, 2 * np.pi * rms * x * JZ, np.sqrt(700) * jump, state)
+        for x, weight in zip(*gaussian(11 if rms else 1), strict=True)
+    )
     found = verify(schedule, noise, state, "heom").final_state.data
     np.testing.assert_allclose(found, exact, atol=1e-6)
 

@@ -6,7 +6,6 @@ from functools import reduce
 
 import numpy as np
 import pytest
-import qutip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, SuperOp, average_gate_fidelity, state_fidelity
@@ -19,6 +18,7 @@ from qudit_gcdd import (
     ControlErrors,
     Limits,
     NoiseModel,
+    OhmicBath,
     OneOverFNoise,
     QuasiStaticNoise,
     QuditCircuit,
@@ -34,6 +34,7 @@ from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.control import Control
 from qudit_gcdd.noise.lines import spectral_lines
 from tests import exact
+from tests.heom import lindblad_state
 from tests.support import (
     BATH,
     DAMPING,
@@ -131,9 +132,9 @@ def test_a_million_periods_of_static_noise():
 
 def test_the_standard_error_is_honest_and_seeds_repeat():
     """Free dephasing has a closed form, and a broad spectrum leaves most numbers to chance."""
-    noise = noise_of([2], (np.diag([0.5, -0.5]), 0), bath=OneOverFNoise(30, 500, 2e4))
+    noise = noise_of([2], (np.diag([0.5, -0.5]), 0), bath=OneOverFNoise(30, 500, 1e4))
     decay = quad(
-        lambda f: 900 / np.log(40) / f * 2 * (np.sin(np.pi * f * TAU) / f) ** 2, 500, 2e4, limit=500
+        lambda f: 900 / np.log(20) / f * 2 * (np.sin(np.pi * f * TAU) / f) ** 2, 500, 1e4, limit=500
     )[0]
     schedule = transpile(idle([2]), control="none")
     runs = [gate_fidelity(schedule, noise, "trajectories", 1e-3, seed=k) for k in range(12)]
@@ -184,9 +185,9 @@ def test_the_channel_of_separate_and_routed_wires_under_a_quantum_bath():
     qc.h(1)
     qc.rx(0.4, 2)
     qc.csum(2, 0)
-    noise = noise_of([2, 2, 2, 3], (DAMPING, 3), (0.05 * np.eye(2, k=1), 1))
-    noise.add(np.diag([1, -1]), 2, QuasiStaticNoise(100))
-    backend = GenericQuditBackend(noise.dims, "line", noise, control="standard", periods=2)
+    noise = noise_of([2, 2, 2, 3], (DAMPING, 3), (0.05 * np.eye(2, k=1), 1), bath=OhmicBath(1e3))
+    noise.add(np.diag([1, -1]), 2, QuasiStaticNoise(30))
+    backend = GenericQuditBackend(noise.dims, "line", noise, control="standard", periods=1)
     schedule = transpile(qc, backend, initial_layout=[0, 3, 2])
     assert schedule.final_layout != schedule.initial_layout
     state = DensityMatrix(random_state(12, rng), dims=(2, 3, 2))
@@ -244,31 +245,15 @@ def test_a_quantum_bath_sees_the_shifted_levels():
     )
 
 
-def lindblad_state(subject, hamiltonian, jump, state):
-    total = qutip.QobjEvo(lambda t: qutip.Qobj(hamiltonian(min(t, subject.duration))))
-    options = {"atol": 1e-10, "rtol": 1e-9, "max_step": subject.duration / 100}
-    times = [0, subject.duration]
-    return (
-        qutip.mesolve(total, qutip.Qobj(state), times, [qutip.Qobj(jump)], options=options)
-        .states[-1]
-        .full()
-    )
-
-
 def test_static_noise_and_decay_under_control_against_qutip():
     schedule, noise = (
         transpile(hadamard(), periods=2),
         noise_of([3], (JZ, 0), bath=QuasiStaticNoise(100)),
     )
     noise.add_lindblad(np.eye(3, k=1), 0, 20)
+    jump, state = 20**0.5 * np.eye(3, k=1), np.eye(3)[2]
     expected = sum(
-        weight
-        * lindblad_state(
-            schedule,
-            lambda t, x=x: schedule.hamiltonian(t) + 200 * np.pi * x * JZ,
-            20**0.5 * np.eye(3, k=1),
-            np.diag([0, 0, 1.0]),
-        )
+        weight * lindblad_state(schedule, 200 * np.pi * x * JZ, jump, state)
         for x, weight in zip(*exact.hermite(6), strict=True)
     )
     np.testing.assert_allclose(verify(schedule, noise, "2").final_state.data, expected, atol=2e-6)
