@@ -349,6 +349,17 @@ def test_where_the_default_stays_with_redfield():
     )
 
 
+@pytest.mark.parametrize("rate", [100, 1e3, 1e4])
+def test_the_default_knows_that_a_lindblad_term_shortens_the_memory_of_weak_noise(rate):
+    """Flips about x leave |+> alone, and undo the phase that a static field gives it."""
+    noise = noise_of([2], (np.diag([0.5, -0.5]), 0), bath=QuasiStaticNoise(15))
+    noise.add_lindblad([[0, 1], [1, 0]], 0, rate)
+    nodes, weights = exact.hermite(12)
+    bloch = [expm(TAU * np.array([[0, -x], [x, -2 * rate]]))[0, 0] for x in 2 * np.pi * 15 * nodes]
+    report = verify(transpile(idle([2]), control="none"), noise, np.sqrt([0.5, 0.5]))
+    assert 1 - report.fidelity == pytest.approx((1 - weights @ bloch) / 2, abs=1e-6)
+
+
 def test_a_named_redfield_engine_warns_and_promises_no_factor():
     """The second order of a mirrored cycle vanishes for static noise. The error does not."""
     noise = noise_of([3], (JZ, 0), bath=QuasiStaticNoise(700))

@@ -4,6 +4,8 @@ Let G(w) be the integral of |A|^2 C(s) exp(-i w s) over s > 0, seen with the res
 schedule of length T. The second order gives the error 2 T Re G, at the frequencies that the
 operators have. The fourth gives about 4 T G G', since the noise shifts and broadens those
 frequencies by G. A control can move the first to the least value of Re G, and leave the second.
+Quantum baths and Lindblad terms broaden them too: they change the state while classical noise
+still remembers it.
 """
 
 from itertools import combinations
@@ -11,7 +13,8 @@ from itertools import combinations
 import numpy as np
 
 from qudit_gcdd.linalg.tensor import Wires, extend
-from qudit_gcdd.noise import Bath
+from qudit_gcdd.noise import Bath, Coupling
+from qudit_gcdd.noise.baths import Memoryless
 from qudit_gcdd.noise.fitting.panels import Panels
 from qudit_gcdd.noise.terms import BOTH
 from qudit_gcdd.schedule import ProtectedSchedule
@@ -30,7 +33,7 @@ _PROBES = 100
 
 def distrusted(problem: Problem) -> str | None:
     """The label of the classical noise with the largest fourth order, unless that is harmless."""
-    if not problem.schedule.layers or all(not c.bath.classical for c in problem.couplings):
+    if not problem.schedule.layers or not classical_groups(problem.couplings, problem.sites):
         return None
     duration, shift, floor, slopes = problem.schedule.duration, 0.0, 0.0, {}
     for coupling in problem.couplings:
@@ -40,10 +43,22 @@ def distrusted(problem: Problem) -> str | None:
             shift += weight * np.abs(values).max()
             floor += weight * values.real.min()
             slopes[coupling] = weight * duration * np.abs(changes).max()
-    fourth = 4 * duration * shift * sum(slopes.values())
-    if fourth <= max(_TRUSTED * 2 * duration * floor, _INVISIBLE) or _commutes(problem):
+    others = sum(_broadening(c, problem) for c in problem.couplings if not c.bath.classical)
+    own, mixed = (4 * duration * rate * sum(slopes.values()) for rate in (shift, others))
+    harmless = max(_TRUSTED * 2 * duration * floor, _INVISIBLE)
+    if (own <= harmless and mixed <= max(harmless, problem.tol)) or _commutes(problem):
         return None
     return max(slopes, key=slopes.__getitem__).label
+
+
+def _broadening(coupling: Coupling, problem: Problem) -> float:
+    """The largest |G| of a quantum bath or a Lindblad term."""
+    weight = norm_of(coupling.terms) ** 2
+    if isinstance(coupling.bath, Memoryless):
+        return weight * coupling.bath.rate / 2
+    terms = [(matrix, tuple(map(problem.sites.index, own))) for matrix, own in coupling.terms]
+    values, _ = _response(coupling.bath, problem.schedule.duration, problem.bandwidth(terms))
+    return weight * float(np.abs(values).max())
 
 
 def _response(bath: Bath, duration: float, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
