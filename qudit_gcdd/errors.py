@@ -68,7 +68,7 @@ class PositivityWarning(QuditGCDDWarning):
 
 
 class SlowNoiseWarning(QuditGCDDWarning):
-    """A second-order equation met classical noise whose higher orders can decide the error."""
+    """A second-order equation met slow noise whose higher orders can decide the error."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

@@ -24,7 +24,9 @@ from qudit_gcdd import (
     QuditCircuit,
     QuditGCDDError,
     SlowNoiseWarning,
+    SpectralBath,
     SpectralLine,
+    estimate_infidelity,
     gate_fidelity,
     process_matrix,
     transpile,
@@ -32,6 +34,7 @@ from qudit_gcdd import (
 )
 from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.control import Control
+from qudit_gcdd.noise import Bath
 from qudit_gcdd.noise.lines import spectral_lines
 from tests import exact
 from tests.heom import lindblad_state
@@ -373,6 +376,46 @@ def test_a_named_redfield_engine_warns_and_promises_no_factor():
     report = verify(schedule, noise)
     assert "Trajectories were chosen" in report.summary()
     assert 1 - gate_fidelity(schedule, noise) == pytest.approx(expected, rel=1e-3)
+
+
+class Offset(Bath):
+    """A user's static noise that does not say that it is classical."""
+
+    edges, static_variance = (), (2 * np.pi * 700) ** 2
+
+    def spectrum(self, omega):
+        return 0 * omega
+
+
+@pytest.mark.filterwarnings("ignore::qudit_gcdd.PositivityWarning")
+@pytest.mark.parametrize("bath", [OhmicBath(1, 700**2 / 2), Offset()], ids=["hot", "own"])
+def test_a_quantum_bath_that_is_static_noise_in_effect_gets_a_warning(bath):
+    schedule = compiled(idle([3]), None, "mirrored", 2)
+    expected = exact.gate_error(
+        *exact_unitaries(schedule, JZ, lambda t: exact.static(700, t, 60), 1000)
+    )
+    for error in (estimate_infidelity, lambda *case: 1 - gate_fidelity(*case)):
+        with pytest.warns(SlowNoiseWarning, match="quantum bath 'bath 0'.*heom"):
+            assert error(schedule, noise_of([3], (JZ, 0), bath=bath)) < expected / 2
+
+
+def test_a_narrow_quantum_line_gets_a_warning_only_if_it_is_strong_and_resonant():
+    qc = QuditCircuit([2])
+    qc.hamiltonian(np.diag([0, 1]), 2 * np.pi * 2e3 * TAU, [0])
+
+    def decayed(centre, coupling_hz):
+        f = centre + np.linspace(-1800, 1800, 181)
+        density = coupling_hz**2 * np.exp(-(((f - centre) / 200) ** 2) / 2) / np.sqrt(8e4 * np.pi)
+        modes = np.diag(np.r_[2e3, f])
+        modes[0, 1:] = modes[1:, 0] = np.sqrt(20 * density)
+        noise = noise_of([2], ([[0, 0], [1, 0]], 0), bath=SpectralBath(np.c_[f, density]))
+        found = 1 - verify(transpile(qc, control="none"), noise, "1", "native").fidelity
+        return found / (1 - abs(expm(-2j * np.pi * TAU * modes)[0, 0]) ** 2)
+
+    with pytest.warns(SlowNoiseWarning, match="quantum bath"):
+        assert decayed(2e3, 400) > 1.4
+    assert decayed(2e3, 20) == pytest.approx(1, abs=0.01)
+    assert decayed(2e4, 400) == pytest.approx(1, abs=0.01)
 
 
 def test_the_default_falls_back_with_a_warning_if_trajectories_pass_the_limits():

@@ -21,7 +21,7 @@ from qudit_gcdd.errors import (
 from qudit_gcdd.noise.fitting.modes import Modes, bath_modes
 from qudit_gcdd.simulation.engines.base import History, Process
 from qudit_gcdd.simulation.engines.density import DensityEngine
-from qudit_gcdd.simulation.engines.trust import distrusted
+from qudit_gcdd.simulation.engines.trust import distrusted, lasting_baths
 
 _STRONGEST = 1e8
 """Rate times duration beyond which no stepper ends within hours. It means wrong units."""
@@ -80,6 +80,7 @@ class RedfieldEngine(DensityEngine):
                     f'be off by any factor. engine="trajectories" has all orders.'
                 )
             )
+        found += lasting_baths(problem.subject, problem.couplings, problem.tol)
         error = 2 * problem.schedule.duration * self._weighted([m.error for m in self.modes])
         if error > problem.tol:
             found.append(

@@ -1,4 +1,4 @@
-"""Whether a second-order equation can be trusted with the classical noise of a problem.
+"""Whether a second-order equation can be trusted with the noise of a problem.
 
 Let G(w) be the integral of |A|^2 C(s) exp(-i w s) over s > 0, seen with the resolution 1 / T of a
 schedule of length T. The second order gives the error 2 T Re G, at the frequencies that the
@@ -8,15 +8,20 @@ Quantum baths and Lindblad terms broaden them too: they change the state while c
 still remembers it.
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import Wires, extend
+from qudit_gcdd.control.base import highest_harmonic
+from qudit_gcdd.errors import QuditGCDDWarning, SlowNoiseWarning
+from qudit_gcdd.linalg.tensor import Wires, dagger, extend
 from qudit_gcdd.noise import Bath, Coupling
 from qudit_gcdd.noise.baths import Memoryless
 from qudit_gcdd.noise.fitting.panels import Panels
+from qudit_gcdd.noise.lines import Lines, joined, sharp_lines
 from qudit_gcdd.noise.terms import BOTH
+from qudit_gcdd.pulses.program import Subject, schedule_of
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.problem import Problem
 from qudit_gcdd.simulation.sources import classical_groups, norm_of
@@ -29,6 +34,12 @@ _INVISIBLE = 1e-13
 
 _PROBES = 100
 """Frequencies at which G is looked at: this many spread out, and this many at the highest peaks."""
+
+_NARROW = 0.5
+"""The share of a bath's variance within 1 / gate_time Hz. The paper's bath has 0.2."""
+
+_WEAK = 0.05
+"""The fourth order over the second that a quantum bath may have where no control acts."""
 
 
 def distrusted(problem: Problem) -> str | None:
@@ -46,9 +57,58 @@ def distrusted(problem: Problem) -> str | None:
     others = sum(_broadening(c, problem) for c in problem.couplings if not c.bath.classical)
     own, mixed = (4 * duration * rate * sum(slopes.values()) for rate in (shift, others))
     harmless = max(_TRUSTED * 2 * duration * floor, _INVISIBLE)
-    if (own <= harmless and mixed <= max(harmless, problem.tol)) or _commutes(problem):
+    if own <= harmless and mixed <= max(harmless, problem.tol):
+        return None
+    if _commutes(problem.subject, problem.couplings):
         return None
     return max(slopes, key=slopes.__getitem__).label
+
+
+def lasting_baths(
+    subject: Subject, couplings: Sequence[Coupling], tol: float
+) -> list[QuditGCDDWarning]:
+    """A warning if a quantum bath remembers for longer than a gate, and that can matter.
+
+    Such a bath is slow or a narrow line. With the variance v in that band, its second order is at
+    most a = v |A|^2 T^2 and its fourth a^2. A control can remove the first and leave the second.
+    """
+    schedule, bands = schedule_of(subject), {}
+    quantum = (c for c in couplings if not c.bath.classical and schedule.layers)
+    widest = max((gate.width for gate in schedule.gates), default=0.0)
+    for coupling in quantum:
+        if (key := id(coupling.bath)) not in bands:
+            bands[key] = _narrow_band(coupling.bath, 2 * np.pi / schedule.gate_time)
+        start, variance = bands[key]
+        if not variance:
+            continue
+        controls = [schedule.controls[site] for site in coupling.sites]
+        reach = 2 * np.pi * (highest_harmonic(controls) * schedule.periods + 1) + widest
+        action = variance * (norm_of(coupling.terms) * schedule.duration) ** 2
+        matters = action**2 > tol and (action > _WEAK or any(c.width for c in controls))
+        if matters and start * schedule.gate_time <= reach and not _commutes(subject, couplings):
+            return [
+                SlowNoiseWarning(
+                    f"the quantum bath {coupling.label!r} remembers for longer than a gate, so "
+                    f"higher orders can decide, and a second-order result can be off by any "
+                    f'factor. engine="heom" has all orders. If it stands for classical noise, '
+                    f"give it as ClassicalNoise, or set classical = True in its class."
+                )
+            ]
+    return []
+
+
+def _narrow_band(bath: Bath, width: float) -> tuple[float, float]:
+    """The lowest |w| and the variance of a band of `width` that holds most of the bath, or 0."""
+    parts = [sharp_lines(bath)]
+    if bath.edges:
+        parts.append(Lines(*Panels.resolve(bath, BOTH, width, np.inf).points()))
+    frequencies, masses = joined(parts)
+    order = np.argsort(np.abs(frequencies))
+    frequencies, below = np.abs(frequencies[order]), np.r_[0, np.cumsum(masses[order])]
+    within = below[np.searchsorted(frequencies, frequencies + width, "right")] - below[:-1]
+    if not within.max(initial=0) > _NARROW * below[-1]:
+        return 0.0, 0.0
+    return float(frequencies[within.argmax()]), float(within.max())
 
 
 def _broadening(coupling: Coupling, problem: Problem) -> float:
@@ -80,14 +140,16 @@ def _response(bath: Bath, duration: float, bandwidth: float) -> tuple[np.ndarray
     return values, 2 * (values - blurred)
 
 
-def _commutes(problem: Problem) -> bool:
+def _commutes(schedule: Subject, couplings: Sequence[Coupling]) -> bool:
     """Whether all noise commutes with itself and with the Hamiltonian: second order is exact."""
-    schedule = problem.subject
     if not isinstance(schedule, ProtectedSchedule) or schedule.counter_terms:
         return False
-    if any(schedule.controls[site].width for site in problem.sites):
+    if any(schedule.controls[site].width for coupling in couplings for site in coupling.sites):
         return False
-    noise = [term for coupling in problem.couplings for term in coupling.terms]
+    noise = [term for coupling in couplings for term in coupling.terms]
+    noise += [
+        (dagger(matrix), sites) for matrix, sites in noise if (matrix != dagger(matrix)).any()
+    ]
     gates = {(g.generator.tobytes(), g.sites): (g.generator, g.sites) for g in schedule.gates}
 
     def commute(first: tuple[np.ndarray, Wires], second: tuple[np.ndarray, Wires]) -> bool:

@@ -10,6 +10,7 @@ from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.coverage import truncated_spectra
+from qudit_gcdd.simulation.engines.trust import lasting_baths
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 from qudit_gcdd.simulation.estimate.phases import EXACT_UP_TO
 from qudit_gcdd.simulation.limits import Limits, checked_limits
@@ -46,6 +47,7 @@ def estimate_infidelity(
         )
     checked_limits(limits).check("the estimate", errors.cost(), "Estimate a part of the circuit")
     warn_of(truncated_spectra(schedule, acting_couplings(noise)))
+    warn_of(lasting_baths(schedule, acting_couplings(noise), _VISIBLE))
     with threadpool_limits(1):  # its matrices are too small to share between threads
         total = errors.run(progress)
     if (floor := errors.fit_error) > max(total, _VISIBLE):
