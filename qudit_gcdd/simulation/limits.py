@@ -69,9 +69,10 @@ def check_density_size(what: str, dims: Sequence[int]) -> None:
     """Refuse a register whose density matrix could not be held, naming the way forward."""
     size = math.prod(dims)
     if size > _checks.MAX_DIMENSION:
+        digits = 2 * math.log10(size) + math.log10(16e-9)
+        memory = f"{10**digits:.2g}" if digits < 2 else f"1e{digits:.0f}"
         raise SizeLimitError(
             f"{what} is too large to simulate: it needs matrices of dimension "
             f"{size if size < 10**9 else f'1e{math.log10(size):.0f}'}, about "
-            f"1e{2 * math.log10(size) + math.log10(16e-9):.0f} GB each, and the limit is dimension "
-            f"{_checks.MAX_DIMENSION}. {WAY_FORWARD}"
+            f"{memory} GB each, and the limit is dimension {_checks.MAX_DIMENSION}. {WAY_FORWARD}"
         )

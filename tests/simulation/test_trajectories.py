@@ -36,6 +36,8 @@ from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.control import Control
 from qudit_gcdd.noise import Bath
 from qudit_gcdd.noise.lines import spectral_lines
+from qudit_gcdd.simulation.engines.trajectories import TrajectoryEngine
+from qudit_gcdd.simulation.solver import Solver
 from tests import exact
 from tests.heom import lindblad_state
 from tests.support import (
@@ -427,6 +429,23 @@ def test_the_default_falls_back_with_a_warning_if_trajectories_pass_the_limits()
     assert "too large" in found.notes[0]
     with pytest.raises(QuditGCDDError, match="too large"):
         gate_fidelity(schedule, noise, "trajectories", limits=limits)
+
+
+def test_the_cost_counts_the_density_matrices_of_a_quadrature_in_two_numbers():
+    def engine(*operators):
+        noise = noise_of([3], *((a, 0) for a in operators), bath=QuasiStaticNoise(30))
+        noise.add_lindblad(JZ, 0, 1.0)
+        solver = Solver(transpile(hadamard(), periods=2), noise, "trajectories", 1e-6)
+        return TrajectoryEngine(solver.problems(channel=True)[0])
+
+    one, two = engine(JZ), engine(JZ, JZ @ JZ)
+    assert "on 144 points" in two.process().notes[0]
+    assert two.cost().seconds > 144 / 38 * one.cost().seconds
+
+
+def test_a_channel_that_is_too_large_names_its_memory():
+    with pytest.raises(QuditGCDDError, match=r"dimension 6561, about 0\.69 GB each"):
+        process_matrix(transpile(idle([3] * 4)))
 
 
 def test_run_draws_from_the_exact_average():

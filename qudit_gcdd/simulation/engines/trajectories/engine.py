@@ -43,8 +43,10 @@ class TrajectoryEngine(Engine):
         """That of the usual number of trajectories. Rare cases take more, within the limits."""
         ensemble, problem = self._ensemble, self.problem
         vectors, densities = averages.USUAL_VECTORS, averages.USUAL_DENSITIES
-        if sum(ensemble.lines) <= _FEW_LINES and len(ensemble.importance) <= 1:
-            vectors = densities = sum(averages.ORDERS[:3]) if len(ensemble.importance) else 1
+        if sum(ensemble.lines) <= _FEW_LINES and (count := len(ensemble.importance)) <= 2:
+            rules = averages.ORDERS[: (1, 3, 2)[count]]  # those that quadrature usually takes
+            densities = sum(order**count for order in rules)
+            vectors = densities if count <= 1 else vectors
         vector, density = ensemble.vector_cost, ensemble.density_cost
         kept = 64 * vectors * (problem.size * problem.rank + sum(ensemble.lines))
         return Cost(
