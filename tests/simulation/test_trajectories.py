@@ -420,6 +420,21 @@ def test_a_narrow_quantum_line_gets_a_warning_only_if_it_is_strong_and_resonant(
     assert decayed(2e4, 400) == pytest.approx(1, abs=0.01)
 
 
+def test_a_quantum_line_between_the_harmonics_gets_a_warning_only_if_it_is_hot():
+    """The expected errors are those of the hierarchy."""
+    qc, f = QuditCircuit([2]), np.linspace(500, 6500, 121)
+    qc.x(0)
+
+    def error(thermal_hz):
+        bath = SpectralBath(np.c_[f, 3183 * np.exp(-(((f - 3183) / 477) ** 2))], thermal_hz)
+        noise = noise_of([2], ([[0, 0.1], [0.1, 0]], 0), bath=bath)
+        return 1 - gate_fidelity(transpile(qc, periods=16), noise)
+
+    assert error(0) == pytest.approx(6.956e-5, rel=0.01)
+    with pytest.warns(SlowNoiseWarning, match="quantum bath"):
+        assert error(1e4) < 0.95 * 5.738e-4
+
+
 def test_the_default_falls_back_with_a_warning_if_trajectories_pass_the_limits():
     noise = noise_of([3], (JZ, 0), bath=OneOverFNoise(100, 1, 1e6))
     schedule, limits = transpile(idle([3], 20 * TAU), periods=4), Limits(hours=10 / 3600)

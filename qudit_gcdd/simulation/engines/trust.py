@@ -8,12 +8,13 @@ Quantum baths and Lindblad terms broaden them too: they change the state while c
 still remembers it.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-from qudit_gcdd.control.base import highest_harmonic
+from qudit_gcdd.control.base import highest_harmonic, joint_cycle
 from qudit_gcdd.errors import QuditGCDDWarning, SlowNoiseWarning
 from qudit_gcdd.linalg.tensor import Wires, dagger, extend
 from qudit_gcdd.noise import Bath, Coupling
@@ -71,21 +72,24 @@ def lasting_baths(
 
     Such a bath is slow or a narrow line. With the variance v in that band, its second order is at
     most a = v |A|^2 T^2 and its fourth a^2. A control can remove the first and leave the second.
+    Away from the harmonics of the control, only the thermal part of v makes the levels fluctuate.
     """
     schedule, bands = schedule_of(subject), {}
     quantum = (c for c in couplings if not c.bath.classical and schedule.layers)
-    widest = max((gate.width for gate in schedule.gates), default=0.0)
+    near = 2 * np.pi + max((gate.width for gate in schedule.gates), default=0.0)
     for coupling in quantum:
         if (key := id(coupling.bath)) not in bands:
             bands[key] = _narrow_band(coupling.bath, 2 * np.pi / schedule.gate_time)
-        start, variance = bands[key]
-        if not variance:
-            continue
+        frequency, taking, giving = bands[key]
         controls = [schedule.controls[site] for site in coupling.sites]
-        reach = 2 * np.pi * (highest_harmonic(controls) * schedule.periods + 1) + widest
+        phase, turn = frequency * schedule.gate_time, 2 * np.pi * schedule.periods
+        if not taking + giving or phase > turn * highest_harmonic(controls) + near:
+            continue
+        resonant = abs(math.remainder(phase, turn / joint_cycle(controls))) <= near
+        variance = taking + giving if resonant else 2 * math.sqrt(taking * giving)
         action = variance * (norm_of(coupling.terms) * schedule.duration) ** 2
         matters = action**2 > tol and (action > _WEAK or any(c.width for c in controls))
-        if matters and start * schedule.gate_time <= reach and not _commutes(subject, couplings):
+        if matters and not _commutes(subject, couplings):
             return [
                 SlowNoiseWarning(
                     f"the quantum bath {coupling.label!r} remembers for longer than a gate, so "
@@ -97,18 +101,26 @@ def lasting_baths(
     return []
 
 
-def _narrow_band(bath: Bath, width: float) -> tuple[float, float]:
-    """The lowest |w| and the variance of a band of `width` that holds most of the bath, or 0."""
-    parts = [sharp_lines(bath)]
+def _narrow_band(bath: Bath, width: float) -> tuple[float, float, float]:
+    """The mean |w| in a band of `width` that holds most of the variance, or zeros if none does.
+
+    After it come the band's variances at positive and at negative frequencies.
+    """
+    lines, variances = sharp_lines(bath)
+    parts = [Lines(sign * lines, variances / 2) for sign in BOTH]
     if bath.edges:
         parts.append(Lines(*Panels.resolve(bath, BOTH, width, np.inf).points()))
-    frequencies, masses = joined(parts)
-    order = np.argsort(np.abs(frequencies))
-    frequencies, below = np.abs(frequencies[order]), np.r_[0, np.cumsum(masses[order])]
-    within = below[np.searchsorted(frequencies, frequencies + width, "right")] - below[:-1]
+    signed, masses = joined(parts)
+    order = np.argsort(np.abs(signed))
+    signed, masses = signed[order], masses[order]
+    frequencies, below = np.abs(signed), np.r_[0, np.cumsum(masses)]
+    stops = np.searchsorted(frequencies, frequencies + width, "right")
+    within = below[stops] - below[:-1]
     if not within.max(initial=0) > _NARROW * below[-1]:
-        return 0.0, 0.0
-    return float(frequencies[within.argmax()]), float(within.max())
+        return 0.0, 0.0, 0.0
+    band = slice(within.argmax(), stops[within.argmax()])
+    taking, giving = (float(masses[band] @ side) for side in (signed[band] >= 0, signed[band] < 0))
+    return float(masses[band] @ frequencies[band]) / (taking + giving), taking, giving
 
 
 def _broadening(coupling: Coupling, problem: Problem) -> float:
