@@ -88,8 +88,9 @@ def lasting_baths(
         resonant = abs(math.remainder(phase, turn / joint_cycle(controls))) <= near
         variance = taking + giving if resonant else 2 * math.sqrt(taking * giving)
         action = variance * (norm_of(coupling.terms) * schedule.duration) ** 2
-        matters = action**2 > tol and (action > _WEAK or any(c.width for c in controls))
-        if matters and not _commutes(subject, couplings):
+        if action**2 > tol and (action > _WEAK or any(c.width for c in controls)):
+            if _commutes(subject, couplings):
+                break
             return [
                 SlowNoiseWarning(
                     f"the quantum bath {coupling.label!r} remembers for longer than a gate, so "
