@@ -112,8 +112,8 @@ def test_a_spare_site_is_in_level_zero_and_its_own_errors_do_not_count(kind, con
     )
 
 
-def test_three_qutrits():
-    qc, noise = QuditCircuit([3] * 3), paper_noise([3] * 3, strength=0.004)
+def test_three_linked_wires():
+    qc, noise = QuditCircuit([3, 2, 3]), paper_noise([3, 2, 3], strength=0.004)
     qc.csum(0, 1)
     qc.csum(1, 2)
     schedule = transpile(qc, periods=1, noise=noise, control="standard")

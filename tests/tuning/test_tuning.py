@@ -130,7 +130,7 @@ def test_the_gradient_of_the_objective():
 def test_the_gain_on_dephasing_is_no_artefact_of_redfield():
     noise = noise_of([3], (DEPHASING, 0))
     standard, tuned = (
-        transpile(hadamard(), noise=noise, periods=32, control=c) for c in ("standard", "tuned")
+        transpile(hadamard(), noise=noise, periods=16, control=c) for c in ("standard", "tuned")
     )
     exact = [
         1 - heom_solver(s, DEPHASING, BATH, depth=2, tolerance=1e-10)("1")
