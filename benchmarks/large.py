@@ -7,15 +7,17 @@ from qudit_gcdd import estimate_infidelity, transpile, verify
 from tests.support import paper_noise
 
 
-def main():
+def estimate():
     noise = paper_noise([3] * 100)
     schedule = transpile(brickwork(100, 100), noise=noise)
-    estimate, seconds = timed(lambda: estimate_infidelity(schedule, noise))
+    error, seconds = timed(lambda: estimate_infidelity(schedule, noise))
     print(
-        f"estimate, 100 qutrits by 100 layers: {estimate:.3g} in {seconds:.0f} s, "
+        f"estimate, 100 qutrits by 100 layers: {error:.3g} in {seconds:.0f} s, "
         f"{peak_megabytes():.0f} MB"
     )
 
+
+def density_matrix():
     noise, matrix = paper_noise([3] * 5), np.ones((243, 243), complex)
     schedule = transpile(brickwork(5, 10), periods=16, noise=noise, control="standard")
     _, product = timed(lambda: matrix @ matrix, 50)
@@ -27,4 +29,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    estimate()
+    density_matrix()

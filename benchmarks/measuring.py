@@ -1,4 +1,4 @@
-"""Timing, memory, and the circuits that several benchmarks use."""
+"""Timing, memory, and the circuits and noise that several benchmarks use."""
 
 import resource
 import sys
@@ -8,19 +8,32 @@ import warnings
 import numpy as np
 from scipy.stats import unitary_group
 
-from qudit_gcdd import PositivityWarning, QuditCircuit, SlowNoiseWarning
+from qudit_gcdd import (
+    OneOverFNoise,
+    PositivityWarning,
+    QuasiStaticNoise,
+    QuditCircuit,
+    SlowNoiseWarning,
+    SpectralLine,
+)
 
 warnings.simplefilter("ignore", PositivityWarning)
 warnings.simplefilter("ignore", SlowNoiseWarning)
 
+SLOW_BATHS = {  # from the rms in Hz
+    "static": QuasiStaticNoise,
+    "line": lambda rms: SpectralLine(rms, 450),
+    "1/f": lambda rms: OneOverFNoise(rms, 1, 1e3),
+}
+
 
 def timed(function, repeats=1):
-    """The result, and the shortest of `repeats` wall times."""
+    """The result, and the shortest of `repeats` CPU times."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return result, min(times)
 
 

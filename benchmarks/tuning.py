@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from benchmarks.measuring import timed
-from qudit_gcdd import OhmicBath, OneOverFNoise, gate_fidelity, transpile, verify
-from tests.heom import heom_solver
+from benchmarks.measuring import SLOW_BATHS, timed
+from qudit_gcdd import OhmicBath, gate_fidelity, transpile
 from tests.support import (
-    BATH,
-    DEPHASING,
     JZ,
     hadamard,
     noise_of,
@@ -42,12 +39,20 @@ def papers_case():
             f"{gain([pair[0], countered], noise):.1f}; "
             f"mirrored {pair[1].controls[0].mirrored}; tuning {seconds:.2f} s"
         )
-    slow = noise_of([3], (JZ, 0), bath=OneOverFNoise(300, 1, 1e3))
-    pair = both(hadamard(), slow, 16)
-    print(
-        f"1/f noise on Jz, 16 periods: gain {gain(pair, slow):.0f}; mirrored "
-        f"{pair[1].controls[0].mirrored}"
-    )
+
+
+def slow_noise():
+    for kind, bath in SLOW_BATHS.items():
+        noise = noise_of([3], (JZ, 0), bath=bath(300))
+        pair = both(hadamard(), noise, 16)
+        exact = [gate_fidelity(s, noise, "trajectories") for s in pair]
+        second = [1 - gate_fidelity(s, noise, "native", 1e-10) for s in pair]
+        print(
+            f"{kind} on Jz: standard {1 - exact[0]:.2e} +- {exact[0].standard_error:.0e}, "
+            f"tuned {1 - exact[1]:.2e} +- {exact[1].standard_error:.0e}, gain "
+            f"{(1 - exact[0]) / (1 - exact[1]):.3g}; Redfield {second[0]:.2e} and {second[1]:.2e}; "
+            f"mirrored {pair[1].controls[0].mirrored}"
+        )
 
 
 def random_cases():
@@ -80,16 +85,15 @@ def random_cases():
 
 
 def by_heom():
-    noise = noise_of([3], (DEPHASING, 0))
+    noise = paper_noise()
     for periods in (16, 32, 64):
-        pair = both(hadamard(), noise, periods)
-        exact = [1 - heom_solver(s, DEPHASING, BATH, 2, tolerance=1e-12)("1") for s in pair]
-        ours = [1 - verify(s, noise, "1", "native", 1e-9).fidelity for s in pair]
-        print(
-            f"dephasing from m = 0, {periods} periods: HEOM {exact[0]:.2e} / {exact[1]:.2e} = "
-            f"{exact[0] / exact[1]:.0f}; Redfield {ours[0]:.2e} / {ours[1]:.2e} = "
-            f"{ours[0] / ours[1]:.0f}"
-        )
+        exact = []
+        for schedule in both(hadamard(), noise, periods):
+            tol = error(schedule, noise) / 100
+            found, seconds = timed(lambda s=schedule, t=tol: gate_fidelity(s, noise, "heom", t))
+            exact.append(1 - found)
+            print(f"HEOM, {periods} periods: {exact[-1]:.3e} in {seconds:.0f} s. {found.notes[-1]}")
+        print(f"  gain {exact[0] / exact[1]:.1f}")
 
 
 def wrong_model():
@@ -114,6 +118,7 @@ def wrong_model():
 
 if __name__ == "__main__":
     papers_case()
-    random_cases()
     by_heom()
+    slow_noise()
+    random_cases()
     wrong_model()

@@ -16,7 +16,7 @@ GOAL, ENOUGH = 0.01, 0.03
 """Standard errors over the infidelity: the aim, and what will do once the work is long."""
 
 USUAL_VECTORS, USUAL_DENSITIES = 512, 64
-"""What that usually takes, from benchmarks/trajectories.py."""
+"""A judgement for the cost. benchmarks/trajectories.py needs 1024 to 2048 vectors, 32 matrices."""
 
 ORDERS = (8, 12, 18, 28, 42, 64, 96, 144, 216, 324, 486, 729, 1094, 1641, 2462, 3693)
 """Gauss-Hermite rules, each half as large again. The first two reach 4.1 and 5.5 deviations."""

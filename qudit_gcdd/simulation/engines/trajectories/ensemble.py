@@ -17,7 +17,10 @@ from qudit_gcdd.simulation.sources import Field, Gain, Source, classical_groups,
 from qudit_gcdd.simulation.states import uhlmann
 
 _DENSITY_OVERHEAD, _DENSITY_SECONDS = 3.0, 0.01
-"""A noisy density matrix over a quiet one, and its set-up, from benchmarks/trajectories.py."""
+"""A noisy density matrix over a quiet one, and its set-up.
+
+benchmarks/trajectories.py finds ratios of 1.3 to 3.3, and about half the predicted time.
+"""
 
 _PRODUCT_SECONDS, _COSINE_SECONDS = 3e-10, 3e-8
 """One term in the sum over the lines: among many trajectories, and with its cosine for one."""

@@ -25,7 +25,7 @@ _WHOLE_CHANNEL_UP_TO = 81
 """Above four qutrits, each trajectory takes one random state in place of all basis states."""
 
 _ENTRY_SECONDS, _NODE_SECONDS = 3e-8, 4e-6
-"""Measured on the cases of benchmarks/trajectories.py: an entry of Y, and a node's own set-up."""
+"""An entry of Y, and a node's own set-up. benchmarks/trajectories.py finds 0.7 of their sum."""
 
 
 def error_rate(problem: Problem) -> float:
