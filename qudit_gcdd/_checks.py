@@ -67,6 +67,13 @@ def instance(name: str, value: Any, kind: type) -> Any:
     return value
 
 
+def executor(value: Any) -> Any:
+    """None or a `concurrent.futures` executor. A Dask client gives its own."""
+    if value is not None and not hasattr(value, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, got {value!r}")
+    return value.get_executor() if hasattr(value, "get_executor") else value
+
+
 def sequence(name: str, value: Any, what: str) -> tuple[Any, ...]:
     """An ordered collection; `what` describes its items for the message."""
     scalar_array = isinstance(value, np.ndarray) and value.ndim == 0

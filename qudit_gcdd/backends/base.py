@@ -24,6 +24,7 @@ from qudit_gcdd.transpiler import read_schedule, transpile
 from qudit_gcdd.transpiler.device import Device, QuditTarget
 from qudit_gcdd.transpiler.options import checked_options
 from qudit_gcdd.transpiler.result import is_protected
+from qudit_gcdd.tuning.shaping.library import Shaping
 
 MAX_SITES = 10_000
 """A judgement: larger than any array of qudits, and it bounds the pairs of a full coupling map."""
@@ -42,17 +43,21 @@ class QuditBackend(BackendV2):
         dims: Sequence[int],
         coupling_map: Any,
         noise: NoiseModel | None,
-        gate_time: float,
+        gate_time: float | None,
         periods: int,
         control: str,
+        shaping: Shaping | None = None,
     ) -> None:
         super().__init__(name=name, backend_version="1")
         dims = _checks.dimensions(dims)
         _checks.integer("the number of sites", len(dims), 1, MAX_SITES)
         noise = checked_noise(noise, dims, "the device")
-        checked_options(None, gate_time=gate_time, periods=periods, control=control, noise=noise)
+        bare = Device(dims, (), shaping=shaping)
+        checked_options(bare, gate_time=gate_time, periods=periods, control=control, noise=noise)
         edges = coupled_pairs(coupling_map, len(dims))
-        self._device = Device(dims, edges, noise, gate_time, periods, control, self._playable)
+        self._device = Device(
+            dims, edges, noise, gate_time, periods, control, self._playable, shaping=shaping
+        )
         self._target: QuditTarget | None = None
 
     @property
@@ -114,7 +119,7 @@ class QuditBackend(BackendV2):
         experiments = []
         for number, (item, subject) in enumerate(zip(items, subjects, strict=True)):
             given = (settings[name] for name in ("engine", "tol", "limits", "progress", "seed"))
-            solver = Solver(self._playable(subject, settings), self.noise, *given)
+            solver = Solver(self._playable(subject, settings), self._run_noise(settings), *given)
             groups = outcome_probabilities(solver, shots)
             random = np.random.default_rng(seeds[number])
             experiment = sample_experiment(
@@ -199,6 +204,10 @@ class QuditBackend(BackendV2):
                 f"the gates on wire {emptied[0]} cancel, and were merged to nothing, so the counts "
                 f"do not show their errors. run(..., optimization_level=0) plays them as written"
             )
+
+    def _run_noise(self, settings: Mapping[str, Any]) -> NoiseModel | None:
+        """The noise that `run` simulates."""
+        return self.noise
 
     @property
     def _errs(self) -> bool:

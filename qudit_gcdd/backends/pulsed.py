@@ -8,7 +8,8 @@ from qiskit.providers import Options
 
 from qudit_gcdd import _checks
 from qudit_gcdd.backends.base import QuditBackend
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.backends.shaped.drive import ShapedDrive
+from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import ControlErrors, PulseProgram
 from qudit_gcdd.pulses.control_errors import with_control_errors
@@ -28,12 +29,13 @@ class PulseBackend(QuditBackend):
         dims: Sequence[int],
         coupling_map: Any = "line",
         noise: NoiseModel | None = None,
-        gate_time: float = DEFAULT_GATE_TIME,
+        gate_time: float | None = DEFAULT_GATE_TIME,
         periods: int = DEFAULT_PERIODS,
         control: str = "auto",
         control_errors: ControlErrors | None = None,
     ) -> None:
-        super().__init__(name, dims, coupling_map, noise, gate_time, periods, control)
+        shaping = drive.shaping if isinstance(drive, ShapedDrive) else None
+        super().__init__(name, dims, coupling_map, noise, gate_time, periods, control, shaping)
         self._drive = drive
         if control_errors is not None:
             _checks.instance("control_errors", control_errors, ControlErrors)
@@ -58,7 +60,8 @@ class PulseBackend(QuditBackend):
             schedule: A schedule compiled for this backend.
             sample_rate_hz: It must divide every layer into whole samples. The default is chosen so
                 that the error under the backend's noise, or if it has none under baths like the
-                paper's, is within 5% of the continuous schedule's.
+                paper's, is within 5% of the continuous schedule's. On a carrier, it also keeps the
+                sidebands of the samples away from resonances.
 
         Raises:
             DeviceLimitError: If the samples pass a limit of the device.
@@ -96,6 +99,20 @@ class PulseBackend(QuditBackend):
     @classmethod
     def _default_options(cls) -> Options:
         return Options(**super()._default_options(), sample_rate_hz=None, control_errors=None)
+
+    def _run_noise(self, settings: Mapping[str, Any]) -> NoiseModel | None:
+        """The backend's, with the drive's amplitude error on the sites where that names none."""
+        shaping = self._device.shaping
+        if not shaping or not shaping.amplitude_rms:
+            return self.noise
+        noise = self.noise.scaled(1) if self.noise else NoiseModel(self.dims)
+        named = {site for own in noise.amplitude_noise for site in own.sites}
+        if sites := [site for site in range(len(self.dims)) if site not in named]:
+            if settings["engine"] not in (None, "trajectories"):
+                warn(f"engine={settings['engine']!r} leaves out the backend's amplitude_rms")
+                return self.noise
+            noise.add_amplitude_noise(shaping.amplitude_rms, sites)
+        return noise
 
     @property
     def _errs(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qudit_gcdd._data import Record
 from qudit_gcdd.linalg.generators import spectral_width
-from qudit_gcdd.linalg.tensor import kron
+from qudit_gcdd.linalg.tensor import dagger, kron
 
 _PROBES_PER_TURN = 32
 """Samples per turn of the fastest harmonic. They miss its peak by 1 - cos(pi / 32) = 0.5%."""
@@ -57,6 +57,18 @@ class SiteControl(Record, ABC):
     def position(self, period: int) -> int:
         """Where in its cycle the control is when `period` begins."""
         return period % self.cycle
+
+    def during(self, periods: range) -> "SiteControl":
+        """A control that does the same in these periods. It may be one that repeats sooner."""
+        return self
+
+    def gain_terms(self, time: np.ndarray, local: np.ndarray) -> list[np.ndarray]:
+        """H_1, H_2, ..., where a factor 1 + e on the site's drive adds the sum of e^k H_k.
+
+        Here the drive is H_c and the dressed `local`, the part of H_G that acts on this site alone.
+        """
+        frame = self.unitary(time)
+        return [self.hamiltonian(time) + frame @ local @ dagger(frame)]
 
     @property
     def dim(self) -> int:

@@ -28,7 +28,12 @@ def narrowest_generator(unitary: np.ndarray) -> np.ndarray:
 
 def spectral_width(hamiltonian: np.ndarray) -> float:
     """The distance between the extreme eigenvalues; for a stack, the largest such distance."""
-    return float(np.ptp(np.linalg.eigvalsh(hamiltonian), axis=-1).max())
+    return float(spectral_widths(hamiltonian).max())
+
+
+def spectral_widths(operators: np.ndarray) -> np.ndarray:
+    """The largest eigenvalue less the smallest, for Hermitian (..., row, column)."""
+    return np.ptp(np.linalg.eigvalsh(operators), axis=-1)
 
 
 def fourier_matrix(dim: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from qudit_gcdd.noise.baths import Bath
 from qudit_gcdd.noise.fitting.panels import Panels
-from qudit_gcdd.noise.terms import EMISSION
+from qudit_gcdd.noise.terms import BOTH, EMISSION
 
 _CELL_PHASE, _CELL_LINES = 16.0, 12
 """A cell of frequencies spans 16 / T. Its 12 lines leave 2 * 4^24 / 24! = 1e-9 of its variance."""
@@ -33,16 +33,18 @@ class Lines(NamedTuple):
 
 
 def spectral_measure(bath: Bath, duration: float, cuts: np.ndarray | None = None) -> Lines:
-    """The continuous part of the spectrum on many points, none of whose panels cross `cuts`."""
+    """The continuous part of the spectrum on many points, none of whose panels cross `cuts`.
+
+    Of a quantum bath it is the symmetric part, which acts as classical noise would.
+    """
     if not bath.edges:
         return Lines(np.zeros(0), np.zeros(0))
-    rough = Panels.resolve(bath, EMISSION, 1 / duration, math.inf).points()[1].sum()
+    signs = EMISSION if bath.classical else BOTH
+    rough = Panels.resolve(bath, signs, 1 / duration, math.inf).points()[1].sum()
     own = () if cuts is None else cuts
-    frequencies, masses = Panels.resolve(
-        bath, EMISSION, 1 / duration, _RELATIVE * rough, own
-    ).points()
-    order = np.argsort(frequencies)
-    return Lines(frequencies[order], 2 * masses[order])
+    frequencies, masses = Panels.resolve(bath, signs, 1 / duration, _RELATIVE * rough, own).points()
+    order = np.argsort(np.abs(frequencies))
+    return Lines(np.abs(frequencies[order]), 2 / len(signs) * masses[order])
 
 
 def sharp_lines(bath: Bath) -> Lines:

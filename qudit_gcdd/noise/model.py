@@ -208,11 +208,7 @@ class NoiseModel:
             shared: Whether they have the same e. Otherwise each has its own.
             label: The name under which its share of an error is reported.
         """
-        if _checks.non_negative("rms", rms) > MAX_AMPLITUDE_RMS:
-            raise InputError(
-                f"rms is a relative error, such as 3e-3 for 0.3%, and must be at most "
-                f"{MAX_AMPLITUDE_RMS}, got {rms}"
-            )
+        checked_amplitude_rms("rms", rms)
         count = len(self._dims)
         sites = tuple(sorted(_checks.wires(range(count) if wires is None else wires, count)))
         groups = [sites] if _checks.instance("shared", shared, bool) else [(s,) for s in sites]
@@ -261,3 +257,13 @@ def checked_noise(noise: Any, dims: Sequence[int], owner: str) -> NoiseModel | N
             f"dimensions {tuple(dims)}"
         )
     return noise
+
+
+def checked_amplitude_rms(name: str, rms: Any) -> float:
+    """The relative error of an amplitude."""
+    if _checks.non_negative(name, rms) > MAX_AMPLITUDE_RMS:
+        raise InputError(
+            f"{name} is a relative error, such as 3e-3 for 0.3%, and must be at most "
+            f"{MAX_AMPLITUDE_RMS}, got {rms}"
+        )
+    return float(rms)

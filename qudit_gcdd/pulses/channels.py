@@ -49,6 +49,21 @@ class Channel(Record):
 
 
 @dataclass(frozen=True, eq=False)
+class CarrierChannel(Channel):
+    """A channel on resonance, whose samples modulate a carrier as Omega exp(+2 pi i f t).
+
+    Attributes:
+        carrier_hz: The frequency f. It is 0 if the drift is already in the carrier's frame.
+    """
+
+    carrier_hz: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(carrier_hz=_checks.real(f"carrier_hz of {self.name}", self.carrier_hz))
+
+
+@dataclass(frozen=True, eq=False)
 class Interaction(Record):
     """An idealised term on several atoms. No mechanism that would make it is modelled.
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+import scipy.linalg
 
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
-from qudit_gcdd.linalg.tensor import apply, dagger, extend
+from qudit_gcdd.linalg.tensor import apply, dagger, extend, kron, traceless
 from qudit_gcdd.pulses.grid import chunks
 from qudit_gcdd.pulses.program import PulseProgram, linked_atoms
 from qudit_gcdd.schedule.protected import ProtectedSchedule
@@ -76,6 +77,29 @@ def infidelity(schedule: ProtectedSchedule, first: Evolution, second: Evolution)
 def average_infidelity(schedule: ProtectedSchedule, process: float, survival: float) -> float:
     """From the process fidelity and the probability that no atom is lost."""
     return max(0.0, average_error(schedule.circuit_dims, 1 - process, 1 - survival))
+
+
+def decay(program: PulseProgram, atom: int) -> tuple[float, float]:
+    """One atom's process fidelity with its lossless evolution, and its probability to survive.
+
+    It solves the master equation of the atom's own channels, without the terms between atoms.
+    """
+    if not program.responses[atom].scatters:
+        return 1.0, 1.0
+    dim = program.dims[atom]
+    identity = np.eye(dim)
+    channel, unitary = np.eye(dim**2), identity
+    for part in chunks(range(program.num_samples)):
+        jumps, loss = program.scattering(atom, part)
+        held = traceless(program.block_hamiltonians((atom,), part))
+        drift = -1j * held - ((dagger(jumps) @ jumps).sum(axis=1) + loss) / 2
+        # On a density matrix flattened by rows, A rho B^+ is kron([conj(B), A]).
+        generator = kron([identity, drift]) + kron([drift.conj(), identity])
+        generator += np.einsum("kjab,kjcd->kacbd", jumps, jumps.conj()).reshape(-1, dim**2, dim**2)
+        channel = ordered_product(scipy.linalg.expm(generator * program.dt)) @ channel
+        unitary = ordered_product(held_steps(held, program.dt)) @ unitary
+    process = np.vdot(kron([unitary.conj(), unitary]), channel).real / dim**2
+    return float(process), float((identity.ravel() @ channel @ identity.ravel()).real / dim)
 
 
 def _process_fidelity(a: np.ndarray, b: np.ndarray) -> float:

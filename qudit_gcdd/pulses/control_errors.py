@@ -32,8 +32,8 @@ class ControlErrors:
         amplitude: The relative error of Omega: one number for all channels, one for each channel
             in order, or a mapping from the names of some channels.
         phase: The error of the phase in radians, given in the same ways.
-        magnetic_field_tesla: A static field on every atom: (B_x, B_y, B_z), or B_z alone. It acts
-            by the linear Zeeman effect. One gauss is 1e-4 tesla.
+        magnetic_field_tesla: A static field on every atom: (B_x, B_y, B_z), or B_z alone. It adds
+            to any bias field, which is along z. One gauss is 1e-4 tesla.
         bandwidth_hz: The -3 dB frequency of a single-pole filter on each complex envelope, which
             starts from darkness.
         dac_bits: The resolution of the real and the imaginary part, which are rounded to
@@ -95,7 +95,7 @@ def with_control_errors(subject: Any, errors: ControlErrors | None) -> Any:
         for channel, gain in zip(subject.channels, gains, strict=True)
     )
     field = np.array(errors.magnetic_field_tesla)
-    zeeman = np.tensordot(field, subject.model.zeeman(), 1) if field.any() else np.zeros(())
+    zeeman = subject.model.zeeman(field) if field.any() else np.zeros(())
     rise = None if errors.bandwidth_hz is None else 1 / (2 * np.pi * errors.bandwidth_hz)
     return _ReceivedProgram(**values, zeeman=zeeman, time_constant=rise)
 

@@ -2,9 +2,13 @@
 
 from abc import ABC, abstractmethod
 
+from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses.program import DriveModel, PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
+
+MAX_PROGRAM_BYTES = 2**30
+"""The most memory that the samples of one program may take: a judgement, for a laptop."""
 
 
 class Drive(ABC):
@@ -38,3 +42,13 @@ class Drive(ABC):
     def sample_for_outcomes(self, schedule: ProtectedSchedule) -> PulseProgram:
         """The shortest program with the outcomes of `sample`'s, when nothing disturbs it."""
         return self.sample(schedule, None, None)
+
+
+def require_bytes(size: int) -> None:
+    """Refuse a program whose samples would take more than the limit."""
+    if size > MAX_PROGRAM_BYTES:
+        raise SizeLimitError(
+            f"the pulse program is too large: its samples need {size / 1e9:.3g} GB, and the limit "
+            f"is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Use fewer periods, lower frequency multipliers "
+            f"or a lower sample_rate_hz, or make the pulses for a part of the circuit"
+        )

@@ -74,11 +74,13 @@ class DriveModel(Record, ABC):
 
     Attributes:
         drive: The drive's name.
+        corrections_dissipate: Whether its `corrections` can hold jumps or loss.
         variants: The versions of the site that it knows, which `PulseProgram.atom` chooses from.
     """
 
     drive: str
     variants: ClassVar[tuple[str, ...]] = ("real",)
+    corrections_dissipate: ClassVar[bool] = True
 
     @abstractmethod
     def response(self, channels: Sequence[Channel], variant: str) -> Response:
@@ -112,9 +114,19 @@ class DriveModel(Record, ABC):
         """Lines that tell the reader of an exported file what a channel does."""
         return []
 
-    def zeeman(self) -> np.ndarray:
-        """What a magnetic field along x, y and z adds to a site's H, in rad/s per tesla."""
+    def zeeman(self, field: np.ndarray) -> np.ndarray:
+        """What a static magnetic field (B_x, B_y, B_z) in tesla adds to a site's H, in rad/s."""
         raise InputError(f"the {self.drive} model does not say what a magnetic field does")
+
+    def magnetic_field(
+        self, channel: Channel, samples: np.ndarray, times: np.ndarray
+    ) -> np.ndarray:
+        """The field in tesla that makes a channel's `samples` at `times`."""
+        raise InputError(f"the drive {self.drive!r} gives no magnetic field against time")
+
+    def beams(self, channel: Channel) -> tuple[Any, ...]:
+        """The beams of light that make a channel."""
+        raise InputError(f"the drive {self.drive!r} is not made of a pair of beams")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,9 +227,8 @@ class PulseProgram(Record, Summarised):
         It includes any shift that all levels share. At a boundary, the later sample counts.
         The model's `Corrections`, which a simulation adds, are not in it.
         """
-        position = self.schedule.in_periods(t) * float(self._per_period)
-        index = np.minimum(position * (1 + 1e-14), self.num_samples - 1).astype(int).ravel()
-        size = math.prod(self.dims)
+        index, size = self._sample_at(t).ravel(), math.prod(self.dims)
+        _checks.dense_dimension("the register", self.dims, len(index))
         total = np.zeros((len(index), size, size), dtype=complex)
         for atom in range(len(self.dims)) if self.num_samples else ():
             total += embed(self.local_hamiltonians(atom, index), [atom], self.dims)
@@ -225,7 +236,33 @@ class PulseProgram(Record, Summarised):
             on = (term.start <= index) & (index < term.start + len(term.samples))
             if on.any():
                 total[on] += embed(term.samples[index[on] - term.start], term.atoms, self.dims)
-        return total.reshape(*np.shape(position), size, size)
+        return total.reshape(*np.shape(t), size, size)
+
+    def magnetic_field(self, t: float | np.ndarray, atom: int = 0) -> np.ndarray:
+        """The field along x in tesla that a coil must make at an atom, with its carrier.
+
+        The samples are held, and the carrier's phase is counted from the start of the program.
+        """
+        channel, index = self._only_channel(atom), self._sample_at(t)
+        samples = channel.samples[index] if self.num_samples else np.zeros(index.shape)
+        return self.model.magnetic_field(channel, samples, np.asarray(t, dtype=float))
+
+    def beams(self, atom: int = 0) -> tuple[Any, ...]:
+        """The pair of beams that make an atom's channel, each with its intensity and phase."""
+        return self.model.beams(self._only_channel(atom))
+
+    def _only_channel(self, atom: int) -> Channel:
+        own = self.channels_on[_checks.integer("atom", atom, 0, len(self.dims) - 1)]
+        if len(own) != 1:
+            raise InputError(
+                f"this needs a drive with one channel for each atom, but under {self.drive!r} atom "
+                f"{atom} has {len(own)}"
+            )
+        return own[0]
+
+    def _sample_at(self, t: float | np.ndarray) -> np.ndarray:
+        position = self.schedule.in_periods(t) * float(self._per_period)
+        return np.minimum(position * (1 + 1e-14), self.num_samples - 1).astype(int)
 
     def error_budget(self) -> ErrorBudget:
         """What the real atom would lose without any bath, as {cause: average gate infidelity}.
@@ -297,7 +334,8 @@ class PulseProgram(Record, Summarised):
 
     def dissipates(self, atom: int) -> bool:
         """Whether a simulation needs the atom's `simulated_scattering`."""
-        return self.responses[atom].scatters or self.is_corrected(atom)
+        corrected = self.model.corrections_dissipate and self.is_corrected(atom)
+        return self.responses[atom].scatters or corrected
 
     def simulated_scattering(self, atom: int, samples: range) -> tuple[np.ndarray, np.ndarray]:
         """`scattering` with the model's corrections. There may be no jump operators.

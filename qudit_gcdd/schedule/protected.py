@@ -34,7 +34,7 @@ class ProtectedSchedule(Record, Summarised):
         gate_time: Seconds per gate.
         periods: Control periods per gate time.
         total_periods: The length of the schedule in control periods.
-        control: The kind of control: "none", "standard" or "tuned".
+        control: The kind of control: "none", "standard", "tuned" or "shaped".
         controls: The control of each site. It runs from start to end.
         gates: The gates, in the order in which they start.
         initial_layout: The site of each wire of the circuit at the start.
@@ -69,7 +69,9 @@ class ProtectedSchedule(Record, Summarised):
             gate_time=_checks.positive("gate_time", self.gate_time),
             periods=_checks.integer("periods", self.periods, 1),
             total_periods=_checks.integer("total_periods", self.total_periods),
-            control=_checks.choice("control", self.control, ("none", "standard", "tuned")),
+            control=_checks.choice(
+                "control", self.control, ("none", "standard", "tuned", "shaped")
+            ),
             gates=tuple(sorted(self.gates, key=lambda gate: gate.start)),
             initial_layout=_checks.wires(self.initial_layout, len(dims), "initial site"),
             final_layout=_checks.wires(self.final_layout, len(dims), "final site"),
@@ -127,7 +129,7 @@ class ProtectedSchedule(Record, Summarised):
 
     @property
     def peak_drive_hz(self) -> float:
-        """The largest spectral width of any site's H_c, over 2 pi."""
+        """The largest spectral width of any site's H_c, over 2 pi. If shaped: of what it plays."""
         return max(control.width for control in self.controls) / (2 * np.pi * self.period)
 
     @cached_property
@@ -137,12 +139,12 @@ class ProtectedSchedule(Record, Summarised):
 
     def control_unitary(self, t: float | np.ndarray) -> np.ndarray:
         """U_c(t), with shape (..., D, D) for times in seconds of shape (...)."""
-        time = self.in_periods(t)
+        time = self._dense_times(t)
         return kron([control.unitary(time) for control in self.controls])
 
     def control_hamiltonian(self, t: float | np.ndarray) -> np.ndarray:
         """H_c(t) in rad/s."""
-        time = self.in_periods(t)
+        time = self._dense_times(t)
         local = (control.hamiltonian(time) / self.period for control in self.controls)
         return np.asarray(sum(embed(h, [site], self.dims) for site, h in enumerate(local)))
 
@@ -189,6 +191,11 @@ class ProtectedSchedule(Record, Summarised):
         left = decoupling.residual([self.controls[site] for site in sites], matrix)
         return Operator(left, input_dims=dims, output_dims=dims)
 
+    def controls_in(self, layer: Layer, sites: tuple[int, ...]) -> tuple[SiteControl, ...]:
+        """The controls of some sites, in the simplest form that holds during a layer."""
+        periods = range(layer.start, layer.start + layer.periods)
+        return tuple(self.controls[site].during(periods) for site in sites)
+
     def bare_hamiltonian(self, sites: tuple[int, ...], gate: ScheduledGate | None) -> np.ndarray:
         """H_G in rad/s, counter-terms included, on the sites of a gate or on one idle site."""
         idle = np.zeros((self.dims[sites[0]],) * 2, dtype=complex)
@@ -201,10 +208,15 @@ class ProtectedSchedule(Record, Summarised):
     def _layer_starts(self) -> np.ndarray:
         return np.array([layer.start for layer in self.layers])
 
+    def _dense_times(self, t: Any) -> np.ndarray:
+        """`in_periods`, if a matrix of the whole register fits for each."""
+        time = self.in_periods(t)
+        _checks.dense_dimension("the register", self.dims, time.size)
+        return time
+
     def in_periods(self, t: Any) -> np.ndarray:
         """Checked times in periods. One within rounding of a period's edge is put on that edge."""
         seconds = _checks.array("t", t, float)
-        _checks.dense_dimension("the register", self.dims, seconds.size)
         time = seconds / self.period
         time = np.where(np.abs(time - time.round()) <= 1e-14 * np.abs(time), time.round(), time)
         slack = 1e-9 * max(self.total_periods, 1)
@@ -229,7 +241,12 @@ class ProtectedSchedule(Record, Summarised):
         if len(self.layers) > _LAYERS_SHOWN:
             rows.append(("...", "", "", f"{len(self.layers) - _LAYERS_SHOWN} more layers"))
         notes = [f"Gate time {quantity(self.gate_time, 's')}; no control: nothing is protected."]
-        if self.control != "none":
+        if self.control == "shaped":
+            notes = [
+                f"Gate time {quantity(self.gate_time, 's')}; a shaped waveform for each gate and "
+                f"each idle; peak drive {quantity(self.peak_drive_hz, 'Hz')}."
+            ]
+        elif self.control != "none":
             notes = [
                 f"Gate time {quantity(self.gate_time, 's')} = {self.periods} periods; "
                 f"{self.control} control with multipliers {_listed(self.frequency_multipliers)}; "

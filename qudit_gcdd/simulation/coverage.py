@@ -38,7 +38,9 @@ def truncated_spectra(
                 continue
             judged.add(key)
             highest = 2 * np.pi * highest_harmonic(controls, operator) / schedule.period
-            lowest = 2 * np.pi / (schedule.period * joint_cycle(controls))
+            lowest = (
+                2 * np.pi / (schedule.period * joint_cycle([c.during(range(1)) for c in controls]))
+            )
             if bath.edges[-1] >= highest:
                 continue
             counted, missing = _errors(bath, lowest, schedule.duration)

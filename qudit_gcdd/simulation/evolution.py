@@ -43,7 +43,7 @@ class LayerEvolution:
         self.dims = tuple(schedule.dims[site] for site in sites)
         self.start = layer.start * schedule.period
         self.duration = layer.periods * schedule.period
-        self._controls = [schedule.controls[site] for site in sites]
+        self._controls = schedule.controls_in(layer, sites)
         self._gates = {
             tuple(map(sites.index, gate.sites)): gate
             for gate in layer.gates
@@ -125,21 +125,18 @@ class LayerEvolution:
         return np.minimum((times * self.cells / self.duration).astype(int), self.cells - 1)
 
     def gain_terms(self, wire: int) -> list[Callable[[np.ndarray], np.ndarray]]:
-        """H_1(t), H_2(t), ..., where a factor 1 + e on the wire's drive adds the sum of e^k H_k.
-
-        A schedule drives a wire with H_c and with the part of the gate that acts on it alone.
-        """
+        """H_1(t), H_2(t), ..., where a factor 1 + e on the wire's drive adds the sum of e^k H_k."""
         (block,), control = self._touching((wire,)), self._controls[wire]
         bare = self._generator(block)
         own = partial_trace(bare, [block.index(wire)], [self.dims[w] for w in block])
         own = traceless(own) * len(own) / len(bare)
 
-        def drive(times: np.ndarray) -> np.ndarray:
-            periods = control.position(self.layer.start) + times / self.schedule.period
-            frame = control.unitary(periods)
-            return control.hamiltonian(periods) / self.schedule.period + frame @ own @ dagger(frame)
+        period, start = self.schedule.period, control.position(self.layer.start)
 
-        return [drive]
+        def term(power: int) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda t: control.gain_terms(start + t / period, own * period)[power] / period
+
+        return [term(power) for power in range(len(control.gain_terms(np.zeros(1), own)))]
 
     def scatters(self, wire: int) -> bool:
         """Whether the drive makes this wire emit photons."""

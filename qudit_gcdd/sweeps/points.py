@@ -24,7 +24,9 @@ from qudit_gcdd.sweeps.table import RESULTS
 from qudit_gcdd.transpiler import transpile
 
 METRICS = ("state", "gate", "estimate")
-COMPILE_SETTINGS = tuple(inspect.signature(transpile).parameters)
+COMPILE_SETTINGS = tuple(
+    name for name in inspect.signature(transpile).parameters if name not in ("executor", "progress")
+)
 SETTINGS = (*COMPILE_SETTINGS, "strength", "initial_state", "engine", "tol", "limits")
 MAX_POINTS = 10**6
 """A judgement: at a second each, more points would take weeks."""

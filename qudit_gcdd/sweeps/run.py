@@ -56,10 +56,7 @@ def sweep(
         raise InputError(f'initial_state needs metric="state"; {metric!r} averages over all states')
     if "engine" in {*axes, *settings} and metric == "estimate":
         raise InputError('engine has no effect with metric="estimate"')
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, got {executor!r}")
-    if hasattr(executor, "get_executor"):  # a Dask client itself
-        executor = executor.get_executor()  # type: ignore[union-attr]
+    executor = _checks.executor(executor)
     run = _Run(axes, metric, path, resume)
     try:
         run.complete(settings, executor, progress)

@@ -29,13 +29,13 @@ def dressed_schedule(
     nodes = (node for node, _ in properties["gcdd_generators"])
     touched = {s for node in nodes if not isinstance(node.operation, Barrier) for s in node.wires}
     layout = tuple(sorted(touched or range(len(controls))))
-    period = options.gate_time / periods
+    period = properties["gcdd_gate_time"] / periods
     cancels = options.counter_term and length > 0
     return ProtectedSchedule(
-        gate_time=options.gate_time,
+        gate_time=properties["gcdd_gate_time"],
         periods=periods,
         total_periods=length,
-        control=options.control,
+        control=options.kind,
         controls=tuple(controls),
         gates=tuple(gate for gate in properties["gcdd_gates"] if gate.start + periods <= length),
         initial_layout=layout,

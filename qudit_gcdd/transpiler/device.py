@@ -17,6 +17,7 @@ from qudit_gcdd.circuit.gates import GATES
 from qudit_gcdd.errors import InputError, RoutingError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.tuning.shaping.library import Shaping
 
 DEFAULT_GATE_TIME = 1e-3
 """A judgement: the paper's results depend only on ratios, so a round unit serves."""
@@ -33,19 +34,21 @@ class Device:
         dims: The dimension of each site.
         edges: The coupled pairs of sites, in either order.
         noise: The noise on the sites, if it is known.
-        gate_time, periods, control: The defaults of `transpile`.
+        gate_time, periods, control: The defaults of `transpile`. No gate time leaves it open.
         check_limits: Raises a `DeviceLimitError` for a schedule that the device cannot play.
         dt: The length in seconds of Qiskit's delay unit "dt".
+        shaping: The drift and drives of a device that needs shaped controls.
     """
 
     dims: tuple[int, ...]
     edges: tuple[tuple[int, int], ...]
     noise: NoiseModel | None = None
-    gate_time: float = DEFAULT_GATE_TIME
+    gate_time: float | None = DEFAULT_GATE_TIME
     periods: int = DEFAULT_PERIODS
     control: str = "auto"
     check_limits: Callable[[ProtectedSchedule], Any] | None = None
     dt: float | None = None
+    shaping: Shaping | None = None
 
     @cached_property
     def graph(self) -> nx.Graph:

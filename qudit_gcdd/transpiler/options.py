@@ -1,5 +1,6 @@
 """The checked settings of one compilation."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ from qudit_gcdd.control.cycle import MAX_MULTIPLIER
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.transpiler.device import Device
+from qudit_gcdd.tuning.shaping.library import Shaping
+from qudit_gcdd.tuning.shaping.plan import Planner
 
-CONTROLS = ("auto", "standard", "tuned", "none")
+CONTROLS = ("auto", "standard", "tuned", "shaped", "none")
 MAX_PERIODS = 10**9
 """A judgement: far beyond any drive, yet a time in periods still resolves 1e-7 of a period."""
 
@@ -22,7 +25,7 @@ class Options:
     """The arguments of `transpile`, with the device's defaults filled in."""
 
     device: Device | None
-    gate_time: float
+    gate_time: float | None
     periods: int
     control: str
     noise: NoiseModel | None
@@ -32,6 +35,27 @@ class Options:
     optimization_level: int
     initial_layout: tuple[int, ...] | None
     seed: int
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    @property
+    def shaping(self) -> Shaping | None:
+        """The drift and drives, if the device needs shaped controls."""
+        return self.device.shaping if self.device else None
+
+    @property
+    def kind(self) -> str:
+        """What the schedule's control is called."""
+        return "shaped" if self.shaping and self.control != "none" else self.control
+
+    def planner(self) -> Planner:
+        """What finds those controls."""
+        shaping = self.shaping
+        if shaping is None or self.device is None:
+            raise InputError("shaped controls need a backend that has a drift and drives")
+        noise = None if self.control == "standard" else self.noise
+        settings = self.control != "none", self.seed, self.executor, self.progress
+        return Planner(shaping, len(self.device.dims), noise, *settings)
 
     @property
     def dt(self) -> float | None:
@@ -52,6 +76,8 @@ def checked_options(
     optimization_level: Any = 1,
     initial_layout: Any = None,
     seed: Any = None,
+    executor: Any = None,
+    progress: Any = None,
 ) -> Options:
     """Check the arguments of `transpile`. None stands for the device's default."""
     defaults = device or Device((), ())
@@ -65,7 +91,23 @@ def checked_options(
     for name, asked in needs_noise.items():
         if asked and noise is None:
             raise InputError(f"{name} needs a noise model: pass noise=, or a backend that has one")
-    if control == "auto":
+    if defaults.shaping:
+        unused = {
+            "periods": None if periods == 1 else periods,
+            "frequency_multipliers": frequency_multipliers,
+            "target_infidelity": target_infidelity,
+            "counter_term": counter_term or None,
+        }
+        for name in (name for name, value in unused.items() if value is not None):
+            raise InputError(
+                f"{name} belongs to the paper's cycle. This device plays one shaped waveform for "
+                f"each gate: choose its gate_time, or leave that to the compiler"
+            )
+    elif control == "shaped":
+        raise InputError(
+            'control="shaped" needs a backend with a drift and drives, such as DrivenQuditBackend'
+        )
+    elif control == "auto":
         control = "standard" if noise is None else "tuned"
     if target_infidelity is not None:
         if periods is not None:
@@ -91,9 +133,9 @@ def checked_options(
         initial_layout = _checks.wires(sites, len(device.dims), "initial_layout site")
     return Options(
         device=device,
-        gate_time=_checks.positive(
-            "gate_time", defaults.gate_time if gate_time is None else gate_time
-        ),
+        gate_time=defaults.gate_time
+        if gate_time is None
+        else _checks.positive("gate_time", gate_time),
         periods=_checks.integer(
             "periods", defaults.periods if periods is None else periods, 1, MAX_PERIODS
         ),
@@ -105,6 +147,8 @@ def checked_options(
         optimization_level=_checks.integer("optimization_level", optimization_level, 0, 3),
         initial_layout=initial_layout,
         seed=0 if seed is None else _checks.integer("seed", seed, 0, 2**63 - 1),
+        executor=_checks.executor(executor),
+        progress=None if progress is None else _checks.instance("progress", progress, bool),
     )
 
 

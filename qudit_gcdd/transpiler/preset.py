@@ -1,6 +1,7 @@
 """The preset pipeline, and `transpile`."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -36,6 +37,7 @@ def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassMa
 def protection_stage(options: Options) -> PassManager:
     """From a circuit on physical sites to its schedule."""
     steps = [passes.CheckCircuit(options, physical=True), passes.FindGenerators(options)]
+    steps.append(passes.ChooseGateTime(options))
     if options.target_infidelity is not None:
         steps.append(passes.SearchPeriods(options))
     return PassManager([*steps, passes.ChoosePeriods(options), *passes.timed_passes(options)])
@@ -55,16 +57,20 @@ def transpile(
     optimization_level: int = 1,
     initial_layout: Sequence[int] | None = None,
     seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> ProtectedSchedule:
     """Compile a circuit into a protected schedule.
 
     Args:
         circuit: A `QuditCircuit`, or a Qiskit circuit.
         backend: The device. With none, there are no limits and all wires are connected.
-        gate_time: Seconds per gate. By default the backend's, or 1e-3.
+        gate_time: Seconds per gate. By default the backend's, or 1e-3. For a device with a drift
+            and drives, the compiler chooses it.
         periods: Control periods per gate time. By default the backend's, or 64.
         control: "standard" is the paper's, "tuned" is fitted to the noise, "none" gives no
-            protection. The default, "auto", tunes if the noise is known.
+            protection. The default, "auto", tunes if the noise is known. A device with a drift
+            and drives gets "shaped" controls: fitted to the noise, or with "standard" to none.
         noise: The noise on the physical sites. By default the backend's.
         frequency_multipliers: One integer per site, or "ladder" for the paper's. By default the
             compiler chooses them.
@@ -74,7 +80,9 @@ def transpile(
             in the presence of that noise.
         optimization_level: 0 keeps the gates as written; 1 to 3 merge neighbouring gates.
         initial_layout: The site of each wire at the start.
-        seed: For layout and routing. The result is the same every time, also with None.
+        seed: For layout, routing and shaping. The result is the same every time, also with None.
+        executor: A `concurrent.futures` executor, which shapes the distinct gates in parallel.
+        progress: Whether shaping shows a progress bar. By default it does on a terminal.
 
     >>> qc = QuditCircuit([3, 3])
     >>> qc.h(0)
@@ -102,5 +110,7 @@ def transpile(
         optimization_level=optimization_level,
         initial_layout=initial_layout,
         seed=seed,
+        executor=executor,
+        progress=progress,
     )
     return read_schedule(manager.run(circuit.to_qiskit()))

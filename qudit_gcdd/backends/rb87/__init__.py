@@ -1,4 +1,4 @@
-"""Qutrits in the F = 1 ground level of Rb-87, driven by lasers or by microwaves."""
+"""Qutrits in the F = 1 ground level of Rb-87, with one file for each drive."""
 
 from qudit_gcdd.backends.rb87.backend import Rb87Backend
 

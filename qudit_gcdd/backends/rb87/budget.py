@@ -3,15 +3,11 @@
 import math
 
 import numpy as np
-import scipy.linalg
 
 from qudit_gcdd.backends.rb87 import corrections
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, levels_of
 from qudit_gcdd.errors import warn
-from qudit_gcdd.linalg.exponentials import held_steps, ordered_product
-from qudit_gcdd.linalg.tensor import dagger, kron, traceless
 from qudit_gcdd.pulses import ErrorBudget, PulseProgram, comparison
-from qudit_gcdd.pulses.grid import chunks
 
 _MEANINGS = {
     "adiabatic elimination": "the next order in Omega/Delta",
@@ -37,7 +33,7 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
     evolutions = {atom: comparison.played(moved) for atom, moved in on.items()}
     dressed = {atom: corrections.causes(program, atom) for atom in atoms}
     corrected = comparison.played(program, {a: own.hamiltonians for a, own in dressed.items()})
-    decays = [_decay(on["real"], atom) for atom in atoms]
+    decays = [comparison.decay(on["real"], atom) for atom in atoms]
     process, survival = (math.prod(decay[k] for decay in decays) for k in (0, 1))
     designed = evolutions[program.solved_for]
     causes = {
@@ -122,25 +118,3 @@ def photons(program: PulseProgram) -> float:
 
 def _driven_atoms(program: PulseProgram) -> list[int]:
     return [a for a in sorted(program.used_atoms) if program.num_samples and program.channels_on[a]]
-
-
-def _decay(program: PulseProgram, atom: int) -> tuple[float, float]:
-    """One atom's process fidelity with its lossless evolution, and its probability to survive.
-
-    It solves the master equation of the atom's own channels, without the terms between atoms.
-    """
-    if not program.responses[atom].scatters:
-        return 1.0, 1.0
-    identity = np.eye(3)
-    channel, unitary = np.eye(9), identity
-    for part in chunks(range(program.num_samples)):
-        jumps, loss = program.scattering(atom, part)
-        held = traceless(program.block_hamiltonians((atom,), part))
-        drift = -1j * held - ((dagger(jumps) @ jumps).sum(axis=1) + loss) / 2
-        # On a density matrix flattened by rows, A rho B^+ is kron([conj(B), A]).
-        generator = kron([identity, drift]) + kron([drift.conj(), identity])
-        generator += np.einsum("kjab,kjcd->kacbd", jumps, jumps.conj()).reshape(-1, 9, 9)
-        channel = ordered_product(scipy.linalg.expm(generator * program.dt)) @ channel
-        unitary = ordered_product(held_steps(held, program.dt)) @ unitary
-    process = np.vdot(kron([unitary.conj(), unitary]), channel).real / 9
-    return float(process), float((identity.ravel() @ channel @ identity.ravel()).real / 3)

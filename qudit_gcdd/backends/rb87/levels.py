@@ -41,10 +41,8 @@ def rubidium(drive: str) -> AtomModel:
         # Scaled so that <2, m + q| D_q |1, m> is the coefficient <2, m + q | 1, m; 1, q>.
         couplings = moment / moment[2, 7, 2]
         return AtomModel(drive, GROUND_SPLITTING_HZ, (0.0,) * 5, couplings, 0.0, zeeman)
-    excited = _hyperfine_states(1.5, list(EXCITED_OFFSETS_HZ))
-    dipole = (
-        excited.T @ np.kron(_vector_operator(1.5, 0.5), np.eye(4)) @ _hyperfine_states(0.5, [1])
-    )
+    excited = hyperfine_states(1.5, list(EXCITED_OFFSETS_HZ))
+    dipole = excited.T @ np.kron(_vector_operator(1.5, 0.5), np.eye(4)) @ hyperfine_states(0.5, [1])
     couplings = np.zeros((3, 12, 12))
     for q in POLARIZATIONS:
         # The paper's convention, <F' = 0| D_q |m = -q> = +1, fixes each polarisation's phase.
@@ -59,7 +57,7 @@ def _magnetic_moment() -> np.ndarray:
         math.sqrt(j * (j + 1)) * _vector_operator(j, j) for j in (0.5, NUCLEAR_SPIN)
     )
     moment = ELECTRON_G * np.kron(electron, np.eye(4)) + NUCLEAR_G * np.kron(np.eye(2), nucleus)
-    states = _hyperfine_states(0.5, [1, 2])
+    states = hyperfine_states(0.5, [1, 2])
     return states.T @ moment @ states
 
 
@@ -80,7 +78,7 @@ def _vector_operator(upper: float, lower: float) -> np.ndarray:
     )
 
 
-def _hyperfine_states(j: float, totals: Sequence[int]) -> np.ndarray:
+def hyperfine_states(j: float, totals: Sequence[int]) -> np.ndarray:
     """|F, m> as columns in the basis |m_J> (x) |m_I>."""
     return np.array(
         [

@@ -79,6 +79,6 @@ class AtomModel(Levels, DriveModel):
             f"The resonance is at {self.resonance_hz!r} Hz",
         ]
 
-    def zeeman(self) -> np.ndarray:
+    def zeeman(self, field: np.ndarray) -> np.ndarray:
         """The linear Zeeman effect within F = 1."""
-        return 2 * np.pi * self.zeeman_hz_per_tesla * spin_operators(3)
+        return 2 * np.pi * self.zeeman_hz_per_tesla * np.tensordot(field, spin_operators(3), 1)

@@ -14,15 +14,12 @@ import numpy as np
 from qudit_gcdd.backends.rb87.atom import POLARIZATIONS, DrivenAtom, as_atom
 from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.control.base import SiteControl, joint_cycle, joint_unitary
-from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.linalg.exponentials import exponential, logarithm
 from qudit_gcdd.linalg.tensor import dagger, embed, partial_trace, traceless
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses.drive import require_bytes
 from qudit_gcdd.pulses.grid import chunks
 from qudit_gcdd.schedule import ProtectedSchedule, ScheduledGate
-
-MAX_PROGRAM_BYTES = 2**30
-"""The most memory for the samples of one program. A judgement: a laptop holds a few copies."""
 
 _CHUNK_ENTRIES = 2**20
 """A judgement: 16 MB for each stack of matrices in the logarithm."""
@@ -64,7 +61,7 @@ def require_room(schedule: ProtectedSchedule, per_period: Fraction | int) -> Non
     """Refuse a program that would take too much memory."""
     joint = sum(9 ** len(gate.sites) for gate in schedule.gates if len(gate.sites) > 1)
     numbers = 9 * len(schedule.dims) * schedule.total_periods + joint * schedule.periods
-    _require_bytes(16 * int(numbers * per_period))
+    require_bytes(16 * int(numbers * per_period))
 
 
 class Synthesis:
@@ -150,7 +147,7 @@ class Synthesis:
         key = (controls, bare.tobytes(), samples)
         if key not in self._cycles:
             self._bytes += 16 * len(samples) * (bare.size + 9 * len(controls))
-            _require_bytes(self._bytes)
+            require_bytes(self._bytes)
             self._cycles[key] = self._solve(controls, traceless(bare), samples)
         return self._cycles[key]
 
@@ -178,12 +175,3 @@ class Synthesis:
 
 def _repeated(cycle: np.ndarray, count: int) -> np.ndarray:
     return cycle[np.arange(count) % len(cycle)]
-
-
-def _require_bytes(size: int) -> None:
-    if size > MAX_PROGRAM_BYTES:
-        raise SizeLimitError(
-            f"the pulse program is too large: its samples need {size / 1e9:.3g} GB, and the limit "
-            f"is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Use fewer periods, lower frequency multipliers "
-            f"or a lower sample_rate_hz, or make the pulses for a part of the circuit"
-        )

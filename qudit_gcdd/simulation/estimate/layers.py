@@ -101,7 +101,7 @@ class ErrorSum:
                 held_size = max(view.size(held), EXACT_UP_TO * follows)
                 largest = max(largest, size, held_size)
                 seconds += sum(1e-4 + 24 * own.entries * held_size**3 / 3e10 for own in members)
-                key = kind, members[0].controls, self._gates_key(view, sites)
+                key = kind, self._gates_key(view, sites)
                 if key not in seen:
                     seen.add(key)
                     seconds += sum(own.seconds(size) for own in members)
@@ -163,8 +163,9 @@ class ErrorSum:
             for block in view.blocks(sites)
         )
         shape = tuple(view.dims[site] for site in region), tuple(map(region.index, sites))
-        positions = tuple(self.schedule.controls[site].position(layer.start) for site in sites)
-        return generators, shape, layer.periods, positions
+        controls = self.schedule.controls_in(layer, sites)
+        positions = tuple(control.position(layer.start) for control in controls)
+        return generators, shape, layer.periods, controls, positions
 
     def _integrals(self, noise: SecondOrder | SlowNoise, view: LayerView) -> NoiseIntegrals:
         """Those of one layer, on the region of the noise."""

@@ -37,7 +37,8 @@ class SecondOrder:
         self.sites, self.shares = coupling.sites, {coupling.label: 1.0}
         self.controls = tuple(schedule.controls[site] for site in self.sites)
         self.classical = term.bath.classical
-        self.key = term, self.controls, tuple(map(self.sites.index, spares))
+        self._spare_wires = tuple(map(self.sites.index, spares))
+        self.key = term, self._spare_wires
 
     @cached_property
     def modes(self) -> Modes:
@@ -72,9 +73,11 @@ class SecondOrder:
         """Those of a layer, in the eigenbasis `vectors` of its gates on `region`."""
         schedule, positions = self.schedule, [region.index(site) for site in self.sites]
         dims = [schedule.dims[site] for site in region]
+        controls = schedule.controls_in(layer, self.sites)
 
         def signal(times: np.ndarray, position: int) -> tuple[np.ndarray, np.ndarray]:
-            local = _controlled(*self.key, (times / schedule.period).tobytes(), position)
+            moments = (times / schedule.period).tobytes()
+            local = _controlled(self.term, controls, self._spare_wires, moments, position)
             values = sandwich(dagger(vectors), embed(local, positions, dims), vectors)
             turns = np.exp(1j * np.outer(times, gaps[:, 0]))
             values = values * turns[:, :, None] * turns[:, None, :].conj()
@@ -84,7 +87,7 @@ class SecondOrder:
 
         periods = range(layer.start, layer.start + layer.periods)
         return noise_integrals.periodic_integrals(
-            signal, self.controls, self.modes, schedule.period, periods, gaps
+            signal, controls, self.modes, schedule.period, periods, gaps
         )
 
 

@@ -61,7 +61,7 @@ class SlowNoise:
     """The slow variables on one set of sites.
 
     Attributes:
-        key: Equal for all sets of sites that have the same controls and the same noise.
+        key: Equal for all sets of sites that have the same noise.
         shares: The part of their error that each label gets, in proportion to its variance.
     """
 
@@ -71,11 +71,11 @@ class SlowNoise:
         self, schedule: ProtectedSchedule, sites: Wires, variables: Sequence[Variable]
     ) -> None:
         self.schedule, self.sites, self.variables = schedule, sites, variables
-        self.controls = tuple(schedule.controls[site] for site in sites)
+        self.controls = schedule.controls_in(schedule.layers[0], sites)
         described = (
             (v.rms, v.part, tuple((m.tobytes(), wires) for m, wires in v.terms)) for v in variables
         )
-        self.key = self.controls, tuple(described)
+        self.key = tuple(described), self._cycle(self.controls)
         self.shares: dict[str, float] = {}
         sizes = np.array([_size(schedule, sites, variable) for variable in variables]) ** 2
         for variable, size in zip(variables, sizes / sizes.sum(), strict=True):
@@ -103,7 +103,7 @@ class SlowNoise:
         """
         evolution = LayerEvolution(self.schedule, layer, region)
         # A gate's other sites repeat in their own way, but they do not feel this noise.
-        cycle = self._cycle(self.controls)
+        cycle = self._cycle(self.schedule.controls_in(layer, self.sites))
         whole = int(layer.periods / cycle + 1e-9)
         pieces = [
             self._piece(evolution, periods, vectors).repeated(count, gaps)

@@ -4,6 +4,7 @@ from qudit_gcdd.transpiler.passes.adopt_routing import AdoptRouting
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
 from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
+from qudit_gcdd.transpiler.passes.choose_gate_time import ChooseGateTime
 from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
 from qudit_gcdd.transpiler.passes.dress_gates import DressGates
 from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
@@ -11,6 +12,7 @@ from qudit_gcdd.transpiler.passes.merge_gates import MergeGates
 from qudit_gcdd.transpiler.passes.place_and_route import PlaceAndRoute
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
 from qudit_gcdd.transpiler.passes.search_periods import SearchPeriods, timed_passes
+from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 
 __all__ = [
@@ -18,6 +20,7 @@ __all__ = [
     "AssignControls",
     "AssignTimeScales",
     "CheckCircuit",
+    "ChooseGateTime",
     "ChoosePeriods",
     "DressGates",
     "FindGenerators",
@@ -25,6 +28,7 @@ __all__ = [
     "PlaceAndRoute",
     "ScheduleLayers",
     "SearchPeriods",
+    "ShapeControls",
     "TranslateGates",
     "timed_passes",
 ]

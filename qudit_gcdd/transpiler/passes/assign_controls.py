@@ -80,7 +80,11 @@ class AssignControls(AnalysisPass):
     def _tune(self, standard: tuple[Control, ...], noise: NoiseModel) -> tuple[Control, ...]:
         options, periods = self.options, self.property_set["gcdd_periods"]
         families = tuned_controls(
-            standard, site_noise(noise), options.gate_time, periods, not options.counter_term
+            standard,
+            site_noise(noise),
+            self.property_set["gcdd_gate_time"],
+            periods,
+            not options.counter_term,
         )
 
         def choice(ranks: Sequence[int | None]) -> tuple[Control, ...]:

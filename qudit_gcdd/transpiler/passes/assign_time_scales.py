@@ -64,7 +64,7 @@ class AssignTimeScales(AnalysisPass):
             chosen = lowest_drive(palette)
             if noise:
                 chosen = best_multipliers(
-                    palette, colour, chosen, noise, options.gate_time, periods
+                    palette, colour, chosen, noise, self.property_set["gcdd_gate_time"], periods
                 )
             for site in colour:
                 multipliers[site] = chosen[colour[site]]

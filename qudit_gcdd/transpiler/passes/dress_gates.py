@@ -11,14 +11,15 @@ from qudit_gcdd.transpiler.assembly import dressed_schedule
 from qudit_gcdd.transpiler.dags import nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
+from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
 from qudit_gcdd.transpiler.result import METADATA_KEY, Protection, history_of
 
 
 class DressGates(TransformationPass):
     """Joins gates and controls into H_c + U_c H_G U_c^+, and attaches that to the circuit.
 
-    The instructions stay as they are, and so every analysis is preserved. Needs `AssignControls`.
-    Sets `gcdd_schedule`; `read_schedule` completes that with the layout and the measurements.
+    The instructions stay as they are, and so every analysis is preserved. Needs `AssignControls`
+    or `ShapeControls`. Sets `gcdd_schedule`; `read_schedule` adds the layout and measurements.
 
     >>> from qiskit.transpiler import PassManager
     >>> from qudit_gcdd import QuditCircuit, read_schedule
@@ -33,7 +34,7 @@ class DressGates(TransformationPass):
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
-        self.requires = [AssignControls(options)]
+        self.requires = [(ShapeControls if options.shaping else AssignControls)(options)]
         self.preserves = _needed_by(self)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
@@ -41,7 +42,7 @@ class DressGates(TransformationPass):
         schedule = dressed_schedule(self.options, self.property_set, phase=float(dag.global_phase))
         self.property_set["gcdd_schedule"] = schedule
         options = self.options
-        if options.control == "tuned" or options.target_infidelity or options.counter_term:
+        if options.kind in ("tuned", "shaped") or options.target_infidelity or options.counter_term:
             warn_of(truncated_spectra(schedule, acting_couplings(options.noise)))
         protection = Protection(schedule, history_of(node[:2] for node in nodes_of(dag)))
         dag.metadata = {**(dag.metadata or {}), METADATA_KEY: protection}

@@ -10,8 +10,8 @@ from qudit_gcdd.circuit.directives import Delay
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.schedule import ScheduledGate
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.passes.choose_gate_time import ChooseGateTime
 from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
-from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 
 _MOST_PERIODS = 10**12
 """The inverse of `_ROUNDING`: a longer delay would always look like a whole number of periods."""
@@ -24,7 +24,7 @@ class ScheduleLayers(AnalysisPass):
     """Starts each gate in the first period in which its sites are free.
 
     A delay that is no whole number of periods is rounded up, with a warning. Needs
-    `FindGenerators` and `ChoosePeriods`. Sets `gcdd_gates` and `gcdd_total_periods`.
+    `ChooseGateTime` and `ChoosePeriods`. Sets `gcdd_gates` and `gcdd_total_periods`.
 
     >>> from qudit_gcdd import QuditCircuit, transpile
     >>> qc = QuditCircuit([3, 3])
@@ -38,12 +38,12 @@ class ScheduleLayers(AnalysisPass):
     def __init__(self, options: Options) -> None:
         super().__init__()
         self.options = options
-        self.requires = [FindGenerators(options), ChoosePeriods(options)]
+        self.requires = [ChooseGateTime(options), ChoosePeriods(options)]
 
     def run(self, dag: DAGCircuit) -> None:
         """Schedule the gates."""
         periods = self.property_set["gcdd_periods"]
-        period = self.options.gate_time / periods
+        period = self.property_set["gcdd_gate_time"] / periods
         free = [0] * dag.num_qubits()
         gates, rounded = [], []
         for (operation, sites, _), generator in self.property_set["gcdd_generators"]:

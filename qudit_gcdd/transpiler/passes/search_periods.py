@@ -14,14 +14,14 @@ from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
 from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
 from qudit_gcdd.transpiler.passes.dress_gates import DressGates
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
+from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
 from qudit_gcdd.tuning.periods import MAX_SEARCHED_PERIODS, PeriodSearch
 
 
 def timed_passes(options: Options) -> list[BasePass]:
     """The passes whose result depends on the number of periods."""
-    return [
-        step(options) for step in (ScheduleLayers, AssignTimeScales, AssignControls, DressGates)
-    ]
+    controls = [ShapeControls] if options.shaping else [AssignTimeScales, AssignControls]
+    return [step(options) for step in (ScheduleLayers, *controls, DressGates)]
 
 
 class SearchPeriods(DoWhileController):

@@ -1,0 +1,205 @@
+"""From shaped controls to held samples, and the idealised terms between sites."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from qudit_gcdd import _checks
+from qudit_gcdd.backends.shaped.model import DrivenModel
+from qudit_gcdd.control.controllability import require_controllable
+from qudit_gcdd.control.driven import DrivenQudit
+from qudit_gcdd.control.shaped import Loop, ShapedControl
+from qudit_gcdd.control.waveform import Waveform
+from qudit_gcdd.errors import DeviceLimitError, InputError, warn
+from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
+from qudit_gcdd.linalg.stacks import running_products
+from qudit_gcdd.linalg.tensor import dagger, embed, kron, traceless
+from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.pulses import Interaction, PulseProgram
+from qudit_gcdd.pulses.drive import Drive, require_bytes
+from qudit_gcdd.schedule import ProtectedSchedule
+from qudit_gcdd.tuning.shaping import held
+from qudit_gcdd.tuning.shaping.library import Shaping
+from qudit_gcdd.tuning.shaping.results import Failure
+
+_ROUNDING = 1e-12
+"""A judgement: a value that passes a limit or misses an integer by this share was meant to fit."""
+
+_RESONANT = 0.1
+"""A sideband within this share of the sample rate left 5e-4 in a gate; at 0.36 it left 3e-7."""
+
+
+class ShapedDrive(Drive):
+    """One channel for each drive of each site. Every period has the same number of samples.
+
+    Attributes:
+        shaping: What the compiler needs to know.
+    """
+
+    model: DrivenModel
+
+    def __init__(
+        self,
+        model: DrivenModel,
+        max_sample_rate_hz: float = math.inf,
+        variant: str = "real",
+        area_cost: float = 0.0,
+    ) -> None:
+        require_controllable(model.qudit)
+        self.model, self.variant = model, _checks.choice("atom", variant, model.variants)
+        self.shaping = Shaping(model.qudit, model.amplitude_rms, area_cost)
+        self._highest_rate = max_sample_rate_hz
+        if not (isinstance(max_sample_rate_hz, float) and max_sample_rate_hz == math.inf):
+            _checks.positive("max_sample_rate_hz", max_sample_rate_hz)
+
+    def sample(
+        self, schedule: ProtectedSchedule, sample_rate_hz: float | None, noise: NoiseModel | None
+    ) -> PulseProgram:
+        """The held samples keep each waveform's spectrum, and make its gate exactly."""
+        controls = self._controls(schedule)
+        count = self._count(controls[0].runs[0][0].waveform, sample_rate_hz)
+        drives, joint = (
+            len(self.model.qudit.drives),
+            [g for g in schedule.gates if len(g.sites) > 1],
+        )
+        numbers = drives * len(controls) * schedule.total_periods
+        require_bytes(16 * count * (numbers + sum(gate.generator.size for gate in joint)))
+        channels = []
+        for site, control in enumerate(controls):
+            runs = [np.tile(_samples(loop.waveform, count), n) for loop, n in control.runs]
+            rows = np.hstack(runs)[:, : count * schedule.total_periods]
+            channels += [self.model.channel(site, k, row) for k, row in enumerate(rows)]
+        known: dict[object, np.ndarray] = {}
+        interactions = []
+        for gate in joint:
+            period = range(gate.start, gate.start + 1)
+            loops = tuple(controls[site].during(period).runs[0][0] for site in gate.sites)
+            if (key := (loops, gate.generator.tobytes())) not in known:
+                known[key] = _dressed(loops, gate.generator, count)
+            interactions.append(Interaction(gate.sites, gate.start * count, known[key]))
+        dt = schedule.gate_time / count
+        program = PulseProgram(
+            schedule,
+            dt,
+            tuple(channels),
+            tuple(interactions),
+            self.model,
+            self.variant,
+            self.variant,
+        )
+        self.check_program(program)
+        return program
+
+    def check_schedule(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> None:
+        """The waveforms must be for this device, within its limits, and possible to sample."""
+        waveforms = {loop.waveform for c in self._controls(schedule) for loop, _ in c.runs}
+        for waveform in waveforms:
+            self._check_amplitude("a waveform", _samples(waveform, self._count(waveform, None)))
+
+    def check_program(self, program: PulseProgram) -> None:
+        """The amplitudes and the sample rate."""
+        if not isinstance(program.model, DrivenModel) or not self._plays(program.model.qudit):
+            raise InputError(
+                "the program was made for another drift or other drives; compile its circuit with "
+                "transpile(circuit, backend)"
+            )
+        for channel in program.channels:
+            self._check_amplitude(f"channel {channel.name}", channel.samples)
+        self._check_rate(1 / program.dt)
+
+    def _plays(self, qudit: DrivenQudit) -> bool:
+        own = self.model.qudit.operators
+        same = qudit.operators.shape == own.shape
+        return same and all(
+            np.abs(a - b).max() <= _ROUNDING * np.abs(b).max()
+            for a, b in zip(qudit.operators, own, strict=True)
+        )
+
+    def _controls(self, schedule: ProtectedSchedule) -> list[ShapedControl]:
+        own = [
+            c for c in schedule.controls if isinstance(c, ShapedControl) and self._plays(c.device)
+        ]
+        if len(own) < len(schedule.controls):
+            raise InputError(
+                "the schedule was not shaped for this device's drift and drives; compile its "
+                "circuit with transpile(circuit, backend)"
+            )
+        return own
+
+    def _count(self, waveform: Waveform, sample_rate_hz: float | None) -> int:
+        """The samples in a period."""
+        duration, carrier = waveform.duration, 2 * np.pi * self.model.carrier_hz or None
+        default = held.sample_count(waveform, carrier)
+        if sample_rate_hz is None:
+            return self._highest_count(waveform, default, carrier)
+        exact = _checks.positive("sample_rate_hz", sample_rate_hz) * duration
+        if not exact < 2**53 or abs(exact - (count := round(exact))) > _ROUNDING * exact:
+            below = max(1, math.floor(min(exact, 1e15)))
+            raise InputError(
+                f"sample_rate_hz = {sample_rate_hz:.15g} does not divide a gate into whole samples"
+                f": it must be a multiple of {1 / duration:.15g}, such as {below / duration:.15g} "
+                f"or {(below + 1) / duration:.15g}; or set the gate time"
+            )
+        self._check_rate(sample_rate_hz)
+        if carrier and held.sideband_clearance(count, duration, carrier) < _RESONANT:
+            warn(
+                f"at sample_rate_hz = {sample_rate_hz:.6g}, a sideband of the samples meets twice "
+                f"the carrier, and spoils the gate; error_budget() shows how much. "
+                f"{held.clear_count(count, duration, carrier) / duration:.15g} is clear of it"
+            )
+        return count
+
+    def _highest_count(self, waveform: Waveform, wanted: int, carrier: float | None) -> int:
+        """`wanted`, or as many below it as the device allows, down to a quarter."""
+        duration = waveform.duration
+        allowed = int(min(wanted, self._highest_rate * duration * (1 + _ROUNDING)))
+        for count in range(allowed, wanted // 4, -1):
+            if not carrier or held.sideband_clearance(count, duration, carrier) >= held.CLEARANCE:
+                return count
+        raise DeviceLimitError(
+            f"the waveforms need a sample rate of about {wanted / duration:.3g} Hz, or at the "
+            f"least a quarter of that, above max_sample_rate_hz = {self._highest_rate:.6g}; a "
+            f"lower max_amplitude_hz makes them slower"
+        )
+
+    def _check_rate(self, rate: float) -> None:
+        if rate > self._highest_rate * (1 + _ROUNDING):
+            raise DeviceLimitError(
+                f"every channel needs a sample rate in Hz of {rate:.6g}, above max_sample_rate_hz "
+                f"= {self._highest_rate:.6g}"
+            )
+
+    def _check_amplitude(self, what: str, samples: np.ndarray) -> None:
+        peak, limit = np.abs(samples).max(initial=0), self.model.qudit.limit
+        if peak > limit * (1 + _ROUNDING):
+            raise DeviceLimitError(
+                f"{what} needs an Omega/2pi in Hz of {peak / (2 * np.pi):.6g}, above "
+                f"max_amplitude_hz = {limit / (2 * np.pi):.6g}; transpile(circuit, backend) keeps "
+                f"the limit"
+            )
+
+
+@lru_cache(maxsize=512)
+def _samples(waveform: Waveform, count: int) -> np.ndarray:
+    found = held.held_samples(waveform, count)
+    if isinstance(found, Failure):
+        rate = held.sample_count(waveform) / waveform.duration
+        raise InputError(f"the sample rate is too low: {found.message}, at {rate:.6g} Hz")
+    return found
+
+
+def _dressed(loops: tuple[Loop, ...], generator: np.ndarray, count: int) -> np.ndarray:
+    """The held term that makes exp(-i G) on top of the sites' idles.
+
+    With the path U_k of their held samples, sample k must do U_(k+1) exp(-i G / count) U_k^+.
+    """
+    qudit, dt = loops[0].waveform.device, loops[0].waveform.duration / count
+    own = [traceless(qudit.hamiltonian(_samples(loop.waveform, count))) for loop in loops]
+    paths = (running_products(np.moveaxis(exponential(h, dt), 0, 2)) for h in own)
+    frames = kron([np.moveaxis(path, 2, 0) for path in paths])
+    if np.ptp(np.linalg.eigvalsh(generator)) / count + len(loops) * qudit.width * dt > MAX_PHASE:
+        raise InputError("the sample rate is too low for a gate on several sites; raise it")
+    steps = frames[1:] @ exponential(traceless(generator), 1 / count) @ dagger(frames[:-1])
+    dims = [qudit.dim] * len(loops)
+    return logarithm(steps) / dt - sum(embed(h, [wire], dims) for wire, h in enumerate(own))
