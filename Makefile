@@ -29,7 +29,7 @@ wheel: $(NEEDS_UV)
 	UV="$(UV)" bash .ci/check-wheel
 
 benchmarks: $(NEEDS_UV)
-	$(RUN) python -m benchmarks $(ONLY)
+	$(RUN) --group benchmarks python -m benchmarks $(ONLY)
 
 .tools/bin/uv:
 	$(PYTHON) -m venv .tools

@@ -21,6 +21,8 @@ for row, expected in zip(demo["rows"], (0.65279363, 0.90444470, 0.99879759), str
     assert abs(row["standard"] - expected) < 1e-6, row
     assert abs(row["lasers"] - expected) < 0.05 * (1 - expected), row
     assert row["tuned"] > row["standard"], row
+assert demo["laboratory"]["protected"]["infidelity"] < 1e-5, demo["laboratory"]
+assert demo["laboratory"]["unprotected"]["infidelity"] > 1e-3, demo["laboratory"]
 assert all(Path(figure).stat().st_size > 10_000 for figure in demo["figures"])
 
 circuit, backend = qudit_gcdd.QuditCircuit([3]), Rb87Backend()

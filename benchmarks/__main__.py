@@ -16,6 +16,7 @@ NAMES = (
     "tuning",
     "atom",
     "sampling",
+    "laboratory",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -41,7 +41,7 @@ def main() -> None:
     qudit-gcdd demo
     qudit-gcdd run circuit.qasm --json
     qudit-gcdd verify circuit.qasm --noise paper --periods 32
-    qudit-gcdd compile circuit.qasm --atom real --drive microwave -o pulses.npz
+    qudit-gcdd compile circuit.qasm --drive rf --noise laboratory -o pulses.npz
     qudit-gcdd plot pulses.npz --period 0 -o channels.png
     """
 
@@ -253,7 +253,7 @@ def plot(
 )
 @reporting
 def demo(output: Path) -> Outcome:
-    """Protect the paper's qutrit Hadamard gate, make its lasers, and verify them."""
+    """Protect a qutrit Hadamard gate: the paper's, and then one for real Rb-87."""
     return run_demo(output, announce)
 
 

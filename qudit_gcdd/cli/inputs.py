@@ -8,11 +8,15 @@ from typing import Any
 
 import click
 
-from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
+from qudit_gcdd import _checks
+from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend, laboratory_noise
 from qudit_gcdd.backends.base import QuditBackend
 from qudit_gcdd.backends.coupling import SHAPES
+from qudit_gcdd.backends.pulsed import PulseBackend
 from qudit_gcdd.backends.rb87.atom import ATOMS
-from qudit_gcdd.backends.rb87.backend import DRIVES
+from qudit_gcdd.backends.rb87.backend import DRIVES, RESONANT_DRIVES
+from qudit_gcdd.backends.shaped.drive import ShapedDrive
+from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.demo import paper_noise
 from qudit_gcdd.errors import InputError
@@ -59,13 +63,14 @@ _COMPILE_OPTIONS = {
         "--optimization-level", type=int, help="0 keeps the gates as written. [default: 1]"
     ),
 }
+_ATOM_OPTIONS = ("bias_field_tesla", "max_amplitude_hz")
 _OPTIONS = [
     click.argument("file", type=click.Path(path_type=Path)),
     click.option(
         "--noise",
-        metavar="FILE|paper",
-        help="A noise model's JSON file, or the paper's noise on every site. "
-        "That scales with the gate time: its cutoff and kT/h are 4 / gate time.",
+        metavar="FILE|laboratory|paper",
+        help="A noise model's JSON file; the field noise of an ordinary laboratory on Rb-87; or "
+        "the paper's noise, whose cutoff and kT/h are 4 / gate time.",
     ),
     click.option(
         "--atom",
@@ -83,6 +88,8 @@ _OPTIONS = [
         help="How the sites are coupled. [default: full; line for Rb-87]",
     ),
     click.option("--sample-rate-hz", type=float, help="The sample rate of Rb-87 pulses."),
+    click.option("--bias-field-tesla", type=float, help="For rf and raman. [default: 1e-3]"),
+    click.option("--max-amplitude-hz", type=float, help="The largest |Omega| / 2 pi on Rb-87."),
     click.option(
         "--like",
         type=click.Path(path_type=Path),
@@ -120,7 +127,7 @@ class Job:
         job = cls(item, options)
         idle = [] if isinstance(item, QuditCircuit) else list(_COMPILE_OPTIONS)
         if isinstance(item, PulseProgram):
-            idle += ["sample_rate_hz", "drive"]
+            idle += ["sample_rate_hz", "drive", *_ATOM_OPTIONS]
         for name in (name for name in idle if options[name] is not None):
             raise InputError(
                 f"--{name.replace('_', '-')} has no effect: {options['file']} holds a "
@@ -130,24 +137,37 @@ class Job:
 
     @property
     def on_atoms(self) -> bool:
-        """Whether the device is Rb-87."""
-        asked = any(self.options[name] is not None for name in ("atom", "drive", "sample_rate_hz"))
+        """Whether the device plays pulses: Rb-87, or the device of a program."""
+        names = ("atom", "drive", "sample_rate_hz", *_ATOM_OPTIONS)
+        asked = any(self.options[name] is not None for name in names)
         return asked or isinstance(self.item, PulseProgram)
 
     @cached_property
     def noise(self) -> NoiseModel | None:
         """The noise model that --noise names."""
         name = self.options["noise"]
+        if name == "laboratory":
+            if set(self.item.dims) != {3}:
+                raise InputError(
+                    f"--noise laboratory is the field noise of Rb-87, whose sites have 3 levels, "
+                    f"but the file has the dimensions {list(self.item.dims)}"
+                )
+            return laboratory_noise(len(self.item.dims))
         if name != "paper":
             if name is not None and not name.lower().endswith(".json"):
-                raise InputError(f"--noise must be paper or a .json file, got {name!r}")
+                raise InputError(f"--noise must be laboratory, paper or a .json file, got {name!r}")
             return None if name is None else load(name, NoiseModel)
         if not isinstance(self.item, QuditCircuit):
             return paper_noise(self.item.dims, schedule_of(self.item).gate_time)
-        empty = transpile(
-            QuditCircuit(self.item.dims), self._device(None), gate_time=self.options["gate_time"]
-        )
-        return paper_noise(self.item.dims, empty.gate_time)
+        gate_time = self.options["gate_time"]
+        if self.options["drive"] in RESONANT_DRIVES and gate_time is None:
+            raise InputError(
+                f"--noise paper scales with the gate time, which --drive {self.options['drive']} "
+                f"chooses for the noise; give --gate-time, or use --noise laboratory"
+            )
+        if gate_time is None:
+            gate_time = transpile(QuditCircuit(self.item.dims), self._device(None)).gate_time
+        return paper_noise(self.item.dims, _checks.positive("gate_time", gate_time))
 
     @cached_property
     def backend(self) -> QuditBackend:
@@ -169,7 +189,7 @@ class Job:
     @cached_property
     def subject(self) -> Subject:
         """What the device plays: pulses on Rb-87, else the schedule."""
-        if not isinstance(self.backend, Rb87Backend):
+        if not isinstance(self.backend, PulseBackend):
             return self.schedule
         if isinstance(self.item, PulseProgram):
             return self.item.on_atom(self.backend.atom)
@@ -181,10 +201,12 @@ class Job:
         dims = noise.dims if noise and fresh else item.dims
         if not self.on_atoms:
             return GenericQuditBackend(dims, options["coupling"], noise)
-        atom, drive = (
-            (item.atom, item.drive) if isinstance(item, PulseProgram) else ("ideal", "laser")
-        )
+        atom, drive = options["atom"], options["drive"] or "laser"
         coupling = options["coupling"] or ("line" if fresh else "full")
-        return Rb87Backend(
-            len(dims), coupling, noise, options["atom"] or atom, options["drive"] or drive
-        )
+        if isinstance(item, PulseProgram):
+            atom, drive = atom or item.atom, item.drive
+            if isinstance(item.model, DrivenModel):  # which holds all of its device
+                own = ShapedDrive(item.model, variant=atom)
+                return PulseBackend(f"{atom}_{drive}", own, dims, coupling, noise, None, 1)
+        settings = {name: options[name] for name in _ATOM_OPTIONS}
+        return Rb87Backend(len(dims), coupling, noise, atom, drive, **settings)

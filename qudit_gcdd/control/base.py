@@ -62,6 +62,10 @@ class SiteControl(Record, ABC):
         """A control that does the same in these periods. It may be one that repeats sooner."""
         return self
 
+    def averaging(self, period: int) -> "SiteControl":
+        """The control whose `unitary` is the path that averages noise in `period`."""
+        return self
+
     def gain_terms(self, time: np.ndarray, local: np.ndarray) -> list[np.ndarray]:
         """H_1, H_2, ..., where a factor 1 + e on the site's drive adds the sum of e^k H_k.
 

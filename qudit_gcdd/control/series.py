@@ -8,7 +8,7 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd.control.driven import DrivenQudit
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.errors import InputError, SizeLimitError
 
 BANDWIDTH = 1.2
 """The half-width of a band in Rabi frequencies. In the trials 0.6 left 5 times the error of 1.0,
@@ -19,6 +19,9 @@ ORDERS_PER_LEVEL = (4, 24)
 """The least and most terms in a band, for each level: enough parameters for the gate when it is
 short, and normal equations that stay cheap when a weak drift makes it long.
 """
+
+MAX_TERMS = 4096
+"""More than a search makes. A batch of times then takes 64 MB."""
 
 WEAKEST_TRANSITION = 1e-2
 """A transition whose matrix element is below this share of its drive's largest gets no band: it
@@ -44,6 +47,8 @@ class SineSeries(Record):
         orders = _checks.array("orders", self.orders, float)
         if orders.ndim != 1 or not len(orders) or (orders < 1).any() or (orders % 1).any():
             raise InputError(f"orders must be positive integers, got {self.orders}")
+        if len(orders) > MAX_TERMS or orders.max() > MAX_TERMS:
+            raise SizeLimitError(f"a waveform may have up to {MAX_TERMS} terms, up to that order")
         detunings = _checks.array("detunings", self.detunings, float)
         if detunings.shape != orders.shape:
             raise InputError(f"detunings must hold one number for each of {len(orders)} orders")

@@ -86,6 +86,23 @@ class Loop(Record):
 
 
 @dataclass(frozen=True, eq=False)
+class _Path(SiteControl):
+    """U itself, which holds for one period."""
+
+    loop: Loop
+
+    def unitary(self, time: float | np.ndarray) -> np.ndarray:
+        return self.loop.waveform.unitary(np.asarray(time) * self.loop.waveform.duration)
+
+    def hamiltonian(self, time: float | np.ndarray) -> np.ndarray:
+        return self.loop.played(np.asarray(time))
+
+    @property
+    def highest_harmonic(self) -> float:
+        return self.loop.highest_harmonic
+
+
+@dataclass(frozen=True, eq=False)
 class ShapedControl(SiteControl):
     """One loop in each period: that of the site's gate, or that of an idle.
 
@@ -131,6 +148,11 @@ class ShapedControl(SiteControl):
         run = int(np.searchsorted(self._starts, self.position(periods.start), side="right")) - 1
         single = self.position(periods.start) + len(periods) <= self._starts[run + 1]
         return self._singles[self.runs[run][0]] if single and len(self.runs) > 1 else self
+
+    def averaging(self, period: int) -> SiteControl:
+        """The whole path U of that period's waveform, since the gate is as fast as the control."""
+        run, _, _ = self._located(period)
+        return self._paths[self.runs[int(run)][0]]
 
     def unitary(self, time: float | np.ndarray) -> np.ndarray:
         """U_c. The phases of earlier loops stay, so that it is continuous."""
@@ -178,6 +200,10 @@ class ShapedControl(SiteControl):
     @cached_property
     def _singles(self) -> dict[Loop, "ShapedControl"]:
         return {loop: ShapedControl(((loop, 1),)) for loop in self._loops}
+
+    @cached_property
+    def _paths(self) -> dict[Loop, SiteControl]:
+        return {loop: _Path(loop) for loop in self._loops}
 
     @property
     def _probed(self) -> np.ndarray:

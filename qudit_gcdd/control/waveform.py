@@ -67,6 +67,11 @@ class Waveform(Record):
         """
         return self.device.width + float(self.series.frequencies.max())
 
+    @property
+    def path_bytes(self) -> int:
+        """The memory that `unitary` keeps."""
+        return 16 * self.device.dim**2 * self._steps_needed
+
     @cached_property
     def peak(self) -> float:
         """A bound on every |Omega_k| at all times: its largest sample + h^2 max|Omega''| / 8."""
@@ -103,10 +108,13 @@ class Waveform(Record):
 
         return np.moveaxis(self._in_chunks(from_nearest_node, times), (0, 1), (-2, -1))
 
+    @property
+    def _steps_needed(self) -> int:
+        return 2 * math.ceil(self.duration * self.frequency_bound / (2 * STEP_ANGLE))
+
     @cached_property
     def _times(self) -> np.ndarray:
-        pairs = math.ceil(self.duration * self.frequency_bound / (2 * STEP_ANGLE))
-        return np.linspace(0, self.duration, 2 * pairs + 1)
+        return np.linspace(0, self.duration, self._steps_needed + 1)
 
     @cached_property
     def _path(self) -> np.ndarray:

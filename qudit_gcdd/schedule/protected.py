@@ -184,11 +184,16 @@ class ProtectedSchedule(Record, Summarised):
         """What the control leaves of a coupling operator: zero if it is decoupled.
 
         This is the time average of U_c^+ A U_c on `sites`, without its multiple of the identity.
+        For shaped controls the average is along each waveform's whole path, which includes its
+        gate, and the largest is returned.
         """
         sites = _checks.wires(sites, len(self.dims), "site")
         dims = tuple(self.dims[site] for site in sites)
         matrix = _checks.matrix("operator", operator, dims)
-        left = decoupling.residual([self.controls[site] for site in sites], matrix)
+        starts = [layer.start for layer in self.layers] or [0]
+        paths = ([self.controls[site].averaging(start) for site in sites] for start in starts)
+        distinct = {tuple(map(id, own)): own for own in paths}.values()
+        left = max((decoupling.residual(own, matrix) for own in distinct), key=np.linalg.norm)
         return Operator(left, input_dims=dims, output_dims=dims)
 
     def controls_in(self, layer: Layer, sites: tuple[int, ...]) -> tuple[SiteControl, ...]:

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd.errors import InputError
-from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses import Channel, PulseProgram
+from qudit_gcdd.pulses.channels import CarrierChannel
 from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
 
 _POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}
@@ -42,25 +43,20 @@ def plot_channels(
     peak = max(np.abs(channel.samples[first:last]).max() for channel in channels) / (2 * np.pi)
     size, amplitude_unit = unit_for(peak, "Hz")
 
-    detunings = list(dict.fromkeys(channel.detuning_hz for channel in channels))
+    places = _places(channels)
+    rows, columns = 1 + max(p[0] for p in places), 1 + max(p[1] for p in places)
     figure, grid = new_figure(
-        11,
-        1 + 2 * len(detunings),
-        nrows=len(detunings),
-        ncols=3,
-        sharex=True,
-        sharey=True,
-        squeeze=False,
+        11, 1 + 2 * rows, nrows=rows, ncols=columns, sharex=True, sharey=True, squeeze=False
     )
     dense = last - first > _STEPS_UP_TO
-    for channel in channels:
-        axes = grid[detunings.index(channel.detuning_hz), channel.polarization + 1]
+    for channel, (row, column, title) in zip(channels, places, strict=True):
+        axes, rightmost = grid[row, column], column == columns - 1
         held = np.append(channel.samples[first:last], channel.samples[last - 1])
         # An amplitude of zero has no phase, and a phase of pi must not flicker to minus pi.
         phases = np.where(
             np.abs(held) > 1e-9 * peak, np.angle(held * np.exp(-1e-9j)) / np.pi, np.nan
         )
-        twin, detuning = axes.twinx(), quantity(channel.detuning_hz, "Hz")
+        twin = axes.twinx()
         twin.plot(edges, phases, ".", color="#e08214", markersize=0.6 if dense else 2.5)
         axes.step(
             edges,
@@ -75,18 +71,29 @@ def plot_channels(
             xlim=(start / scale, stop / scale),
             ylim=(0, 1.05 * peak / size or 1),
         )
-        twin.set(ylim=(-1.1, 1.1), yticks=[-1, 0, 1] if channel.polarization == 1 else [])
-        twin.set_ylabel(r"phase / $\pi$" * (channel.polarization == 1), color="#e08214")
-        axes.set_title(
-            f"{_POLARISATIONS[channel.polarization]}, detuning {detuning}",
-            fontsize=10,
-        )
+        twin.set(ylim=(-1.1, 1.1), yticks=[-1, 0, 1] if rightmost else [])
+        twin.set_ylabel(r"phase / $\pi$" * rightmost, color="#e08214")
+        axes.set_title(title, fontsize=10)
     for axes in grid[-1]:
         axes.set_xlabel(f"time ({unit})")
     for axes in grid[:, 0]:
         axes.set_ylabel(rf"$|\Omega| / 2\pi$ ({amplitude_unit})", color="#2166ac")
     window = "" if period is None else f", control period {period}"
-    figure.suptitle(
-        f"{program.drive.capitalize()} channels of atom {atom} ({program.atom}){window}"
-    )
+    drive = program.drive.upper() if len(program.drive) < 3 else program.drive.capitalize()
+    figure.suptitle(f"{drive} channels of atom {atom} ({program.atom}){window}")
     return finished(figure, path)
+
+
+def _places(channels: list[Channel]) -> list[tuple[int, int, str]]:
+    """The row, the column and the title of each. Detuned ones go by colour and polarisation."""
+    detunings = list(dict.fromkeys(channel.detuning_hz for channel in channels))
+    return [
+        (row, 0, f"{c.name}, carrier {quantity(c.carrier_hz, 'Hz')}" if c.carrier_hz else c.name)
+        if isinstance(c, CarrierChannel)
+        else (
+            detunings.index(c.detuning_hz),
+            c.polarization + 1,
+            f"{_POLARISATIONS[c.polarization]}, detuning {quantity(c.detuning_hz, 'Hz')}",
+        )
+        for row, c in enumerate(channels)
+    ]

@@ -10,6 +10,7 @@ from qudit_gcdd._text import math_free
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.base import SiteControl, highest_harmonic
 from qudit_gcdd.control.decoupling import filter_function
+from qudit_gcdd.control.shaped import ShapedControl
 from qudit_gcdd.errors import InputError, SizeLimitError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
@@ -30,7 +31,8 @@ def plot_filter(
 
     The filter function is that of idle sites over one gate time, with and without the control,
     averaged over both signs of frequency and, where they are too fine to draw, over its fringes.
-    The error comes from where it overlaps with the spectrum.
+    The error comes from where it overlaps with the spectrum. Shaped controls show their first
+    waveforms, with the gates that those make.
 
     Args:
         schedule: Its control is shown.
@@ -44,7 +46,8 @@ def plot_filter(
         raise InputError("the noise model has no coupling to plot")
     chosen = noise.couplings[_checks.integer("coupling", coupling, 0, len(noise.couplings) - 1)]
     terms = [
-        (matrix, [schedule.controls[site] for site in sites]) for matrix, sites in chosen.terms
+        (matrix, [schedule.controls[site].averaging(0) for site in sites])
+        for matrix, sites in chosen.terms
     ]
     if max(len(matrix) for matrix, _ in terms) > _LARGEST_OPERATOR:
         raise SizeLimitError(
@@ -69,7 +72,10 @@ def plot_filter(
         peak = chosen.bath.spectrum(2 * np.pi * hertz).max()
         axes.set(yscale="log", ylim=(1e-8 * peak, 10 * peak))
     peak = 0.0
-    for name, colour in {"none": "0.4", schedule.control: "#2166ac"}.items():
+    own = schedule.control
+    if own == "none" and any(isinstance(control, ShapedControl) for control in schedule.controls):
+        own = "unprotected"
+    for name, colour in {"none": "0.4", own: "#2166ac"}.items():
         values = np.zeros(_BINS)
         for matrix, controls in terms:
             active = [Control.off(c.dim) if name == "none" else c for c in controls]

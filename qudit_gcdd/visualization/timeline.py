@@ -36,7 +36,7 @@ def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figu
     sites, (scale, unit) = len(schedule.dims), unit_for(schedule.duration, "s")
     length, width = schedule.duration / scale, schedule.gate_time / scale
     figure, axes = new_figure(9, 1.3 + 0.5 * min(sites, 16))
-    protected = schedule.control != "none"
+    protected, shaped = schedule.control != "none", schedule.control == "shaped"
     axes.barh(range(sites), length, 0.8, color="#dbe9f6" if protected else "0.93")
     labelled = length <= _LABELLED_GATE_TIMES * width and sites <= _LABELLED_SITES
     boxes, colours, links = [], [], []
@@ -64,13 +64,14 @@ def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figu
     )
     if sites <= _LABELLED_SITES:
         names = (
-            f"site {site}, d = {c.dim}" + protected * f", speed {c.multiplier}"
+            f"site {site}, d = {c.dim}" + (protected and not shaped) * f", speed {c.multiplier}"
             for site, c in enumerate(schedule.controls)
         )
         axes.set_yticks(range(sites), list(names))
     else:
         axes.set_ylabel("site")
-    title = f"{schedule.control} control (shaded), {schedule.periods} periods per gate"
+    each = "a waveform for each gate and idle" if shaped else f"{schedule.periods} periods per gate"
+    title = f"{schedule.control} control (shaded), {each}"
     axes.set(xlim=(0, length or 1), ylim=(sites - 0.5, -0.5), xlabel=f"time ({unit})")
     axes.set_title(title if protected else "no control")
     return finished(figure, path)

@@ -266,7 +266,7 @@ def test_a_huge_program_is_refused():
         ({"detunings_hz": (-1e7, -2e9, -3e9), "atom": "real"}, "10 linewidths"),
         ({"detunings_hz": (-1e9, -2e9, -7.8e9), "atom": "real", "max_detuning_hz": 1e10}, "F = 2"),
         ({"atom": "Rb"}, "atom must be one of 'ideal', 'real'"),
-        ({"drive": "rf"}, "drive must be one of"),
+        ({"drive": "sound"}, "drive must be one of"),
         ({"num_atoms": 0}, "num_atoms must be from 1"),
         ({"max_amplitude_hz": -1}, "max_amplitude_hz must be positive"),
         ({"max_sample_rate_hz": np.ones(2)}, "max_sample_rate_hz must be a finite"),

@@ -45,6 +45,7 @@ class Rb87Backend(PulseBackend):
         noise: The noise on the atoms.
         atom: "ideal" is the paper's, with one excited level that never decays. "real" has
             F' = 0, 1, 2 and spontaneous emission; under microwaves, the counter-rotating terms.
+            The default is "ideal" for the paper's drives, and "real" for "rf" and "raman".
         drive: "rf" is a resonant field with shaped waveforms, and "raman" the same by two beams
             that address one atom. The paper's nine channels are "laser", through the D2 line, and
             "microwave", through F = 2.
@@ -79,7 +80,7 @@ class Rb87Backend(PulseBackend):
         num_atoms: int = 1,
         coupling_map: Any = "line",
         noise: NoiseModel | None = None,
-        atom: str = "ideal",
+        atom: str | None = None,
         drive: str = "laser",
         *,
         detunings_hz: Sequence[float] | None = None,
@@ -107,6 +108,8 @@ class Rb87Backend(PulseBackend):
             name: value for name, value in arguments.items() if value is not None
         }
         resonant = _checks.choice("drive", drive, DRIVES) in RESONANT_DRIVES
+        if atom is None:
+            atom = "real" if resonant else "ideal"
         takes = _RESONANT_DEFAULTS.keys() if resonant else arguments.keys() - _RESONANT_ONLY
         if extra := [name for name in given if name not in takes]:
             raise InputError(f"{extra[0]} has no effect with drive={drive!r}")

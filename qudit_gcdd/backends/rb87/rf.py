@@ -21,7 +21,7 @@ from qudit_gcdd.backends.rb87.atom import ATOMS
 from qudit_gcdd.backends.rb87.breit_rabi import GroundLevels, ground_levels
 from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.control.driven import DrivenQudit
-from qudit_gcdd.errors import DeviceLimitError
+from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.pulses import Channel, PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel
@@ -44,6 +44,8 @@ class RfModel(DrivenModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store(bias_field_tesla=_checks.positive("bias_field_tesla", self.bias_field_tesla))
+        if self.qudit.drives.shape != (1, 3, 3):
+            raise InputError(f"the drive {self.drive!r} needs a qudit of 3 levels with one drive")
 
     @classmethod
     def at(cls, bias_field_tesla: float, max_amplitude_hz: float, amplitude_rms: float) -> Self:
@@ -106,6 +108,11 @@ class RfModel(DrivenModel):
         slow = self.qudit.hamiltonian(envelope.mean.T)
         inner = slow @ terms - terms @ slow
         half = (dagger(terms) @ inner - inner @ dagger(terms)) / (2 * fast**2)
+        # A phase that turns moves the term's frequency, and with it the Bloch-Siegert shift.
+        mean = np.pad(envelope.mean[:, 0], 1)
+        turning = (mean[1:-1].conj() * (mean[2:] - mean[:-2])).imag / (2 * program.dt)
+        commutator = dagger(raising) @ raising - raising @ dagger(raising)
+        half = half - turning[:, None, None] * commutator / (2 * fast**2)
         # A modulator's pole rounds the edges, and weakens them at this frequency.
         jumps = np.diff(envelope.target[:, 0].conj(), prepend=0, append=0)
         jumps = jumps / (1 + 1j * fast * envelope.time_constant)

@@ -125,6 +125,7 @@ class ShapedDrive(Drive):
                 "the schedule was not shaped for this device's drift and drives; compile its "
                 "circuit with transpile(circuit, backend)"
             )
+        _require_own_gates(schedule, own)
         return own
 
     def _count(self, waveform: Waveform, sample_rate_hz: float | None) -> int:
@@ -178,6 +179,25 @@ class ShapedDrive(Drive):
                 f"max_amplitude_hz = {limit / (2 * np.pi):.6g}; transpile(circuit, backend) keeps "
                 f"the limit"
             )
+
+
+def _require_own_gates(schedule: ProtectedSchedule, controls: list[ShapedControl]) -> None:
+    """After an edit, H_c + U_c H_G U_c^+ may no longer be what the waveforms play."""
+    gates = {(g.sites[0], g.start): g.generator for g in schedule.gates if len(g.sites) == 1}
+    fits = schedule.periods == 1 and not any(term.any() for term in schedule.counter_terms)
+    for site, control in enumerate(controls):
+        start = 0
+        for loop, count in control.runs:
+            periods = range(start, start + count) if loop.generator.any() else ()
+            fits &= loop.waveform.duration == schedule.gate_time
+            fits &= all(np.array_equal(gates.pop((site, k), 0), loop.generator) for k in periods)
+            start += count
+        fits &= start == max(schedule.total_periods, 1)
+    if not fits or any(generator.any() for generator in gates.values()):
+        raise InputError(
+            "the schedule's gates, times or counter-terms are not those that its waveforms were "
+            "shaped for; compile the changed circuit with transpile(circuit, backend)"
+        )
 
 
 @lru_cache(maxsize=512)

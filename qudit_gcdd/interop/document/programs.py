@@ -3,26 +3,28 @@
 from typing import Any
 
 from qudit_gcdd.backends.rb87.model import AtomModel
+from qudit_gcdd.backends.rb87.raman import RamanModel
+from qudit_gcdd.backends.rb87.rf import RfModel
+from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop.document.arrays import decode_array, encode_record
+from qudit_gcdd.interop.document.controls import decode_qudit, encode_qudit
 from qudit_gcdd.interop.document.schedules import decode_schedule, encode_schedule
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.program import DriveModel
 
+_DRIVEN = {model.drive: model for model in (DrivenModel, RfModel, RamanModel)}
 _PLAIN = ("dt", "atom", "solved_for")
 
 
 def encode_program(program: PulseProgram) -> dict[str, Any]:
     """The entries of a program's document."""
-    if type(program.model) is not AtomModel:
-        raise FileFormatError(
-            f"the program's {type(program.model).__name__} is a Python class of your own, which "
-            f"this file cannot hold; .csv holds its samples"
-        )
     return {
         **{key: getattr(program, key) for key in _PLAIN},
         "schedule": encode_schedule(program.schedule),
-        "model": encode_record(program.model, readable=0),
+        "model": _encode_model(program.model),
         "channels": [encode_record(channel, readable=0) for channel in program.channels],
         "interactions": [encode_record(term, readable=0) for term in program.interactions],
     }
@@ -35,13 +37,37 @@ def decode_program(document: dict[str, Any]) -> PulseProgram:
     channels, terms = enumerate(document["channels"]), enumerate(document["interactions"])
     return PulseProgram(
         schedule=schedule,
-        model=_decode(AtomModel, document["model"], "couplings", "model"),
-        channels=tuple(_decode(Channel, c, "samples", f"channels[{k}]") for k, c in channels),
+        model=_decode_model(document["model"]),
+        channels=tuple(
+            _decode(
+                CarrierChannel if "carrier_hz" in c else Channel, c, "samples", f"channels[{k}]"
+            )
+            for k, c in channels
+        ),
         interactions=tuple(
             _decode(Interaction, term, "samples", f"interactions[{k}]") for k, term in terms
         ),
         **{key: document[key] for key in _PLAIN},
     )
+
+
+def _encode_model(model: DriveModel) -> dict[str, Any]:
+    if type(model) is AtomModel:
+        return encode_record(model, readable=0)
+    if isinstance(model, DrivenModel) and type(model) in _DRIVEN.values():
+        return {"drive": model.drive, **encode_record(model), "qudit": encode_qudit(model.qudit)}
+    raise FileFormatError(
+        f"the program's {type(model).__name__} is a Python class of your own, which this file "
+        f"cannot hold; .csv holds its samples"
+    )
+
+
+def _decode_model(entry: dict[str, Any]) -> DriveModel:
+    if entry["drive"] not in _DRIVEN:
+        return _decode(AtomModel, entry, "couplings", "model")
+    with located("model"):
+        fields = {**entry, "qudit": decode_qudit(entry["qudit"])}
+        return _DRIVEN[fields.pop("drive")](**fields)
 
 
 def _decode(kind: Any, entry: dict[str, Any], array: str, place: str) -> Any:

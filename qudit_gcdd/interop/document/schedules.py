@@ -3,10 +3,8 @@
 from typing import Any
 
 from qudit_gcdd import _checks
-from qudit_gcdd.control import Control
-from qudit_gcdd.control.base import SiteControl
-from qudit_gcdd.errors import FileFormatError
-from qudit_gcdd.interop.document.arrays import decode_array, encode_array, encode_record
+from qudit_gcdd.interop.document.arrays import decode_array, encode_array
+from qudit_gcdd.interop.document.controls import decode_controls, encode_controls
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.schedule import ProtectedSchedule, ScheduledGate
 
@@ -19,7 +17,7 @@ def encode_schedule(schedule: ProtectedSchedule) -> dict[str, Any]:
     return {
         **{key: getattr(schedule, key) for key in _PLAIN},
         **{key: list(getattr(schedule, key)) for key in _LISTS},
-        "controls": [_encode_control(control) for control in schedule.controls],
+        **encode_controls(schedule.controls),
         "counter_terms": [encode_array(term) for term in schedule.counter_terms],
         "gates": [
             {
@@ -33,21 +31,9 @@ def encode_schedule(schedule: ProtectedSchedule) -> dict[str, Any]:
     }
 
 
-def _encode_control(control: SiteControl) -> dict[str, Any]:
-    if type(control) is not Control:
-        raise FileFormatError(
-            f"the control {type(control).__name__} is a Python class of your own, which a file "
-            f"cannot hold"
-        )
-    return encode_record(control)
-
-
 def decode_schedule(document: dict[str, Any]) -> ProtectedSchedule:
     """The schedule in a document that fits the schema."""
-    controls, gates = [], []
-    for number, entry in enumerate(document["controls"]):
-        with located(f"controls[{number}]"):
-            controls.append(Control(**{**entry, "basis": decode_array(entry["basis"])}))
+    controls, gates = decode_controls(document), []
     for number, entry in enumerate(document["gates"]):
         with located(f"gates[{number}]"):
             _checks.integer("start", entry["start"])
@@ -55,7 +41,7 @@ def decode_schedule(document: dict[str, Any]) -> ProtectedSchedule:
     with located("counter_terms"):
         counter_terms = tuple(map(decode_array, document["counter_terms"]))
     return ProtectedSchedule(
-        controls=tuple(controls),
+        controls=controls,
         gates=tuple(gates),
         counter_terms=counter_terms,
         **{key: document[key] for key in _PLAIN + _LISTS},

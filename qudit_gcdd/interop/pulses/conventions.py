@@ -7,6 +7,7 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.pulses import Channel, PulseProgram
+from qudit_gcdd.pulses.channels import CarrierChannel
 from qudit_gcdd.schedule import ProtectedSchedule
 
 UNIT = "rad/s"
@@ -42,8 +43,8 @@ def _interactions(program: PulseProgram) -> str:
 
 
 def carrier_hz(channel: Channel) -> float:
-    """The f for which Omega exp(+2 pi i f t), as other tools modulate, is Omega exp(-i Delta t)."""
-    return -channel.detuning_hz
+    """The f in Omega exp(+2 pi i f t), as other tools modulate: a carrier, or else -detuning."""
+    return channel.carrier_hz if isinstance(channel, CarrierChannel) else -channel.detuning_hz
 
 
 def checked_scale(program: PulseProgram, amplitude_scale: float | None) -> float:
@@ -61,18 +62,23 @@ def checked_scale(program: PulseProgram, amplitude_scale: float | None) -> float
 
 def header(program: PulseProgram, interactions: bool = False) -> list[str]:
     """Lines that tell a person what the samples mean. Channel names are the only user's text."""
+    atom = f" for the {program.solved_for} atom" * (len(program.model.variants) > 1)
     lines = [
-        f"qudit-gcdd {program.drive} pulses for the {program.solved_for} atom",
+        f"qudit-gcdd {program.drive} pulses{atom}",
         f"{program.num_samples} samples each held for dt = {program.dt!r} s from its time on",
         f"Samples are the complex Omega in {UNIT}: half the Rabi frequency",
         *program.model.conventions(),
     ]
     if program.interactions and not interactions:
         lines.append(f"INCOMPLETE: {_interactions(program)}")
-    return lines + [
-        f"{c.name}: atom {c.atom} polarization {c.polarization} detuning {c.detuning_hz!r} Hz"
-        for c in program.channels
-    ]
+    return lines + [f"{c.name}: atom {c.atom} {frequency_text(c)}" for c in program.channels]
+
+
+def frequency_text(channel: Channel) -> str:
+    """What a header says of a channel's carrier."""
+    if isinstance(channel, CarrierChannel):
+        return f"carrier {channel.carrier_hz!r} Hz"
+    return f"polarization {channel.polarization} detuning {channel.detuning_hz!r} Hz"
 
 
 def with_rows(like: PulseProgram, rows: dict[str, np.ndarray]) -> PulseProgram:

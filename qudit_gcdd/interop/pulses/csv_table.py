@@ -14,7 +14,9 @@ from qudit_gcdd.pulses.grid import chunks
 
 _TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
 _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
-_DETUNING = re.compile(r"(\w+): atom \d+ polarization -?\d detuning (-[0-9.]+(?:e[-+]\d+)?) Hz")
+_FREQUENCY = re.compile(
+    r"(\w+): atom \d+ (?:polarization -?\d )?(detuning|carrier) (-?[0-9.]+(?:e[-+]\d+)?) Hz"
+)
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
@@ -60,17 +62,19 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
 
 
 def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
-    """Pass over comments and titles. Where they state a detuning, it must be the program's."""
-    detunings = {channel.name: channel.detuning_hz for channel in like.channels}
+    """Pass over comments and titles. Where they state a frequency, it must be the program's."""
+    channels = {channel.name: channel for channel in like.channels}
     for number, line in lines:
         if not is_comment(line) and _HEADER.search(line):
             return number, line
-        stated = _DETUNING.search(line[:300])
-        if stated and stated[1] in detunings and stated[2] != repr(detunings[stated[1]]):
-            raise FileFormatError(
-                f"line {number}: {stated[1]} has the detuning {stated[2]} Hz, but the program "
-                f"given as like has {detunings[stated[1]]!r} Hz"
-            )
+        stated = _FREQUENCY.search(line[:300])
+        if stated and stated[1] in channels:
+            own = getattr(channels[stated[1]], f"{stated[2]}_hz", None)
+            if stated[3] != repr(own):
+                raise FileFormatError(
+                    f"line {number}: {stated[1]} has the {stated[2]} {stated[3]} Hz, but the "
+                    f"program given as like has {own!r} Hz"
+                )
     name = like.channels[0].name
     raise FileFormatError(
         f"no header such as 'time [s],{name}.re [rad/s],{name}.im [rad/s]' is found"

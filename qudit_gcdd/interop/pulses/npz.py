@@ -13,9 +13,11 @@ from qudit_gcdd.interop.document import codec
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
+from qudit_gcdd.pulses.channels import CarrierChannel
 
 _COLUMNS = {"atoms": "atom", "detunings_hz": "detuning_hz", "polarizations": "polarization"}
-_KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_COLUMNS}
+_WITH_CARRIERS = {**_COLUMNS, "carriers_hz": "carrier_hz"}
+_KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_WITH_CARRIERS}
 _TERM = re.compile(r"(interaction[0-9]{1,9})_(?:atoms|start|samples)")
 
 
@@ -27,7 +29,7 @@ def write_npz(program: PulseProgram, file: BinaryIO) -> None:
         "unit": conventions.UNIT,
         "dt_s": program.dt,
         "names": [channel.name for channel in channels],
-        **{key: [getattr(c, field) for c in channels] for key, field in _COLUMNS.items()},
+        **{key: [getattr(c, field) for c in channels] for key, field in _columns(channels).items()},
         "samples": np.array([channel.samples for channel in channels]),
         "context": codec.to_text(replace(program, channels=(), interactions=())).encode(),
     }
@@ -61,18 +63,30 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
     if like is None:
         with located("context"):
             context = codec.from_text(_text(arrays, "context", ""), (PulseProgram,))
-        columns = [_listed(arrays, key, len(names), []) for key in _COLUMNS]
-        channels = tuple(Channel(*row) for row in zip(names, *columns, samples, strict=True))
+        kind: Any = CarrierChannel if "carriers_hz" in arrays else Channel
+        columns = {
+            field: _listed(arrays, key, len(names), [])
+            for key, field in _WITH_CARRIERS.items()
+            if key in arrays
+        }
+        channels = tuple(
+            kind(name, samples=samples[k], **{field: own[k] for field, own in columns.items()})
+            for k, name in enumerate(names)
+        )
         return _complete(replace(context, dt=dt, channels=channels, interactions=terms))
     if dt is not None and not np.isclose(dt, like.dt, rtol=1e-9, atol=0):
         raise FileFormatError(f"dt_s is {dt!r}, but the program has dt = {like.dt!r} s")
     program = conventions.with_rows(like, dict(zip(names, samples, strict=True)))
     by_name = {channel.name: channel for channel in like.channels}
-    for key, field in _COLUMNS.items():
+    for key, field in _columns(like.channels).items():
         own = [getattr(by_name[name], field) for name in names]
         if _listed(arrays, key, len(names), own) != own:
             raise FileFormatError(f"its {key} differ from those of the program given as like")
     return replace(program, interactions=terms or program.interactions)
+
+
+def _columns(channels: tuple[Channel, ...]) -> dict[str, str]:
+    return _WITH_CARRIERS if all(isinstance(c, CarrierChannel) for c in channels) else _COLUMNS
 
 
 def _listed(arrays: dict[str, np.ndarray], key: str, rows: int, default: list[Any]) -> list[Any]:

@@ -2,14 +2,15 @@
 
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.channels import CarrierChannel
 
 
 def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) -> str:
     """OpenQASM 3 text that plays every channel on a port, a frame and a waveform of its own.
 
     The constants `sample_time` and `amplitude_scale`, the Omega in rad/s of amplitude 1, give the
-    units. A frame's frequency is minus the detuning. Idealised interactions are left out, with a
-    warning. The text plays the pulses and does not measure.
+    units. A frame's frequency is the channel's `carrier_hz`, or else minus its detuning. Idealised
+    interactions are left out, with a warning. The text plays the pulses and does not measure.
 
     Args:
         program: The pulses.
@@ -18,12 +19,14 @@ def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) ->
     scale = conventions.checked_scale(conventions.checked_program(program), amplitude_scale)
     conventions.warn_of_interactions(program, "OpenPulse")
     atoms = ", ".join(f"${atom}" for atom in range(len(program.dims)))
+    resonant = isinstance(program.channels[0], CarrierChannel)
+    frequency = "the carrier" if resonant else "minus the detuning"
     lines = [
         "OPENQASM 3.0;",
         'defcalgrammar "openpulse";',
         "",
         *(f"// {line}" for line in conventions.header(program)),
-        "// Omega is amplitude_scale times a waveform; a frame runs at minus the detuning",
+        f"// Omega is amplitude_scale times a waveform; a frame runs at {frequency}",
         f"const float amplitude_scale = {scale!r};",
         f"const duration sample_time = {program.dt!r}s;",
         "",

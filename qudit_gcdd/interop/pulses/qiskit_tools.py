@@ -17,8 +17,9 @@ def to_qiskit_pulse(
     """A `qiskit.pulse.Schedule`, and the Omega in rad/s that an amplitude of 1 stands for.
 
     Channel k of the program plays on `DriveChannel(k)`. The schedule's metadata holds "dt",
-    "amplitude_scale", and "carriers_hz", which maps "d0", "d1", ... to minus the detuning.
-    Idealised interactions are left out, with a warning.
+    "amplitude_scale", and "carriers_hz", which maps "d0", "d1", ... to a channel's
+    `carrier_hz`, or else to minus its detuning. Idealised interactions are left out, with a
+    warning.
 
     Args:
         program: The pulses.
@@ -42,8 +43,8 @@ def to_signals(program: PulseProgram) -> list[Any]:
     """A qiskit-dynamics `DiscreteSignal` for each channel, for your own model of the atom.
 
     The `complex_value` of each is Omega(t) exp(-i Delta t) in rad/s. Minus that multiplies the
-    raising operator, in the frame of the resonance. Idealised interactions are left out, with a
-    warning.
+    raising operator, in the frame of the resonance. For a channel with a `carrier_hz` it is
+    Omega(t) exp(+2 pi i f t). Idealised interactions are left out, with a warning.
     """
     dynamics = require("qiskit_dynamics", "dynamics", "to_signals")
     conventions.warn_of_interactions(conventions.checked_program(program), "a list of signals")

@@ -9,7 +9,6 @@ import numpy as np
 from qudit_gcdd._tables import Summary
 from qudit_gcdd.backends import Rb87Backend
 from qudit_gcdd.circuit import QuditCircuit
-from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.noise import NoiseModel, OhmicBath
 from qudit_gcdd.simulation import Report, verify
 from qudit_gcdd.transpiler import transpile
@@ -37,14 +36,10 @@ def paper_hadamard() -> QuditCircuit:
     return circuit
 
 
-def run_demo(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str, Any], str]:
-    """Run the demo and save its figures in `folder`. Returns its results as data and as text."""
+def paper_table(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str, Any], str]:
+    """The fidelities as data and as text. The figures are saved in `folder`."""
     from qudit_gcdd.visualization import plot_channels, plot_fidelity
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileFormatError(f"cannot make the folder {folder}: {error.strerror}") from error
     circuit, noise = paper_hadamard(), paper_noise((3,), GATE_TIME)
     backend = Rb87Backend(noise=noise, gate_time=GATE_TIME)
     reports: dict[str, Report] = {}
@@ -82,10 +77,7 @@ def run_demo(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str, A
             f"These lasers would fail on real Rb-87. At n = {FREQUENCIES[-1]} it would scatter "
             f"{budget.photons:.0f} photons, and its other",
             f"excited levels alone give a gate infidelity of {budget['other hyperfine levels']:.2f}"
-            ". Microwaves scatter none, but take 0.5 s",
-            'per gate, so decouple only slow noise: Rb87Backend(atom="real", drive="microwave").',
-            "",
-            f"Saved {figures[0]} and {figures[1]}",
+            ". A shaped control does work there:",
         ],
     )
     data = {
