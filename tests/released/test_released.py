@@ -44,7 +44,7 @@ def test_released_names_and_signatures_hold(record):
     for name in ("qudit_gcdd.gate_fidelity", "qudit_gcdd.simulation.gate_fidelity"):
         # A corrected result: with no engine named, it leaves the native one where that is wrong.
         released[name] = [p.replace("engine='native'", "engine=None") for p in released[name]]
-    for name in (name for name in released if name.endswith(".Rb87Backend")):
+    for name in (name for name in released if "Rb87Backend" in name and released[name]):
         # None still means "ideal" for the drives that were released.
         released[name] = [p.replace("atom='ideal'", "atom=None") for p in released[name]]
     assert len(released) > 400

@@ -48,14 +48,14 @@ def runs(manager, qc):
 def test_every_pass_runs_once(backend):
     assert runs(protection_pass_manager(backend), flip())[1] == [
         *("CheckCircuit", "TranslateGates", "PlaceAndRoute", "MergeGates"),
-        *("CheckCircuit", "FindGenerators", *TIMED),
+        *("CheckCircuit", "FindGenerators", "ChooseGateTime", *TIMED),
     ]
 
 
 def test_the_last_pass_brings_all_that_it_needs():
     manager = PassManager([passes.DressGates(checked_options(None, periods=8))])
     schedule, seen = runs(manager, flip())
-    assert seen == ["CheckCircuit", "FindGenerators", *TIMED]
+    assert seen == ["CheckCircuit", "FindGenerators", "ChooseGateTime", *TIMED]
     assert schedule == transpile(flip(), periods=8)
 
 

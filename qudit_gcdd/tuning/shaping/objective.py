@@ -13,11 +13,10 @@ from qudit_gcdd.tuning.shaping.ensemble import ensemble
 from qudit_gcdd.tuning.shaping.goal import Goal
 from qudit_gcdd.tuning.shaping.response import Grid
 
-THIRD_ORDER_PHASE = 0.2
+THIRD_ORDER_PHASE, FIFTH_ORDER_PHASE = 0.2, 1.0
 """A slow variable that can gather a phase p in the gate adds terms of relative size p^(n - 1) at
 order n, less what the path averages. These are the p from which orders 3 and 5 are followed.
 """
-FIFTH_ORDER_PHASE = 1.0
 
 MAX_SLOW_VARIABLES = 4
 """Only the strongest slow variables get paths of their own: enough for a field and the amplitude.
