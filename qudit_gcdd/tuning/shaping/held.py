@@ -25,6 +25,9 @@ most there is; 0.45 is met by a count near any other.
 ROUNDS = 30
 """Newton's method needs a few rounds, and more only if many samples are clipped at the limit."""
 
+_PARALLEL = 1e-8
+"""As far as any matrix of a user's may be from Hermitian."""
+
 
 def held_samples(waveform: Waveform, count: int) -> np.ndarray | Failure:
     """Omega_k in rad/s with the axes (k, sample), within the limit, for the same gate.
@@ -48,6 +51,7 @@ def held_samples(waveform: Waveform, count: int) -> np.ndarray | Failure:
     tones = np.concatenate([rates, -rates]) - np.tile(series.detunings, 2)
     sizes = np.hstack([waveform.coefficients, -waveform.coefficients]) / 2j
     samples = sizes / np.sinc(tones * step / (2 * np.pi)) @ np.exp(1j * np.outer(tones, times))
+    samples = _acting(device, samples)
 
     target, envelope = waveform.gate, np.sin(np.pi * times / series.duration)
     for _ in range(ROUNDS):
@@ -95,6 +99,22 @@ def sideband_clearance(count: int, duration: float, carrier: float) -> float:
     """
     multiple = carrier * duration / (math.pi * count)
     return abs(multiple - max(1, round(multiple)))
+
+
+def _acting(device: DrivenQudit, samples: np.ndarray) -> np.ndarray:
+    """The samples without any quadrature that drives nothing, such as Im Omega if D = D^+.
+
+    D^+ = z D holds for z = conj(tr D^2) / tr(D^+ D) if for any z. Omega D + h.c. is then
+    (Omega + z conj(Omega)) D. A search leaves the other quadrature as its random start had it.
+    """
+    if device.shifts is not None:
+        return samples
+    rows = []
+    for drive, row in zip(device.drives, samples, strict=True):
+        z = np.vdot(drive, drive.conj().T) / (np.vdot(drive, drive) or 1)
+        single = np.abs(drive.conj().T - z * drive).max() <= _PARALLEL * np.abs(drive).max()
+        rows.append((row + z * row.conj()) / 2 if single else row)
+    return np.array(rows)
 
 
 def _half_step_path(device: DrivenQudit, samples: np.ndarray, step: float) -> np.ndarray:
