@@ -119,7 +119,8 @@ class QuditBackend(BackendV2):
         experiments = []
         for number, (item, subject) in enumerate(zip(items, subjects, strict=True)):
             given = (settings[name] for name in ("engine", "tol", "limits", "progress", "seed"))
-            solver = Solver(self._playable(subject, settings), self._run_noise(settings), *given)
+            played = self._playable(subject, settings)
+            solver = Solver(played, self.simulated_noise(settings["engine"]), *given)
             groups = outcome_probabilities(solver, shots)
             random = np.random.default_rng(seeds[number])
             experiment = sample_experiment(
@@ -205,8 +206,8 @@ class QuditBackend(BackendV2):
                 f"do not show their errors. run(..., optimization_level=0) plays them as written"
             )
 
-    def _run_noise(self, settings: Mapping[str, Any]) -> NoiseModel | None:
-        """The noise that `run` simulates."""
+    def simulated_noise(self, engine: str | None) -> NoiseModel | None:
+        """The noise that `run` and a sweep simulate with this engine."""
         return self.noise
 
     @property

@@ -100,7 +100,7 @@ class PulseBackend(QuditBackend):
     def _default_options(cls) -> Options:
         return Options(**super()._default_options(), sample_rate_hz=None, control_errors=None)
 
-    def _run_noise(self, settings: Mapping[str, Any]) -> NoiseModel | None:
+    def simulated_noise(self, engine: str | None) -> NoiseModel | None:
         """The backend's, with the drive's amplitude error on the sites where that names none."""
         shaping = self._device.shaping
         if not shaping or not shaping.amplitude_rms:
@@ -108,8 +108,8 @@ class PulseBackend(QuditBackend):
         noise = self.noise.scaled(1) if self.noise else NoiseModel(self.dims)
         named = {site for own in noise.amplitude_noise for site in own.sites}
         if sites := [site for site in range(len(self.dims)) if site not in named]:
-            if settings["engine"] not in (None, "trajectories"):
-                warn(f"engine={settings['engine']!r} leaves out the backend's amplitude_rms")
+            if engine not in (None, "trajectories"):
+                warn(f"engine={engine!r} leaves out the backend's amplitude_rms")
                 return self.noise
             noise.add_amplitude_noise(shaping.amplitude_rms, sites)
         return noise

@@ -91,8 +91,8 @@ class Point:
         arguments = [name for name in _noise_arguments(noise) if name in settings]
         if callable(noise):
             noise = noise(**{name: settings[name] for name in arguments})
-        if noise is None:
-            noise = getattr(settings.get("backend"), "noise", None)
+        if noise is None and isinstance(backend := settings.get("backend"), QuditBackend):
+            noise = backend.simulated_noise(settings.get("engine"))
         if "strength" in settings and "strength" not in arguments:
             if noise is None:
                 raise InputError("strength scales a noise model, so it needs noise=")
