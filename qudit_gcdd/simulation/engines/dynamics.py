@@ -19,7 +19,7 @@ import numpy as np
 
 from qudit_gcdd._optional import require
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.linalg.tensor import dagger, embed
+from qudit_gcdd.linalg.tensor import dagger, embed, traceless
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.density import Snapshot
 from qudit_gcdd.simulation.engines.redfield import RedfieldEngine
@@ -110,7 +110,8 @@ def _integrate_unitary(problem: Problem, states: np.ndarray) -> Iterator[Snapsho
         def schroedinger(
             t: float, cell: int, u: np.ndarray, layer: LayerEvolution = evolution
         ) -> np.ndarray:
-            return -1j * layer.hamiltonian(t, cell) @ u
+            # A drift's zero of energy is a global phase, which the stepper would have to follow.
+            return -1j * traceless(layer.hamiltonian(t, cell)) @ u
 
         for time, unitary in _solve(problem, evolution, bandwidth, schroedinger, identity):
             # Rounding apart, this removes only the drift in the norm that the stepper leaves.
