@@ -18,6 +18,7 @@ from qudit_gcdd.backends.rb87.backend import DRIVES, RESONANT_DRIVES
 from qudit_gcdd.backends.shaped.drive import ShapedDrive
 from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.control.shaped import ShapedControl
 from qudit_gcdd.demo import paper_noise
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.interop import load
@@ -104,6 +105,10 @@ def job_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def _is_shaped(schedule: ProtectedSchedule) -> bool:
+    return any(isinstance(control, ShapedControl) for control in schedule.controls)
 
 
 @dataclass(frozen=True)
@@ -208,5 +213,10 @@ class Job:
             if isinstance(item.model, DrivenModel):  # which holds all of its device
                 own = ShapedDrive(item.model, variant=atom)
                 return PulseBackend(f"{atom}_{drive}", own, dims, coupling, noise, None, 1)
+        elif isinstance(item, ProtectedSchedule) and _is_shaped(item) and not options["drive"]:
+            raise InputError(
+                f"{options['file']} holds shaped waveforms, and the default drive is the paper's "
+                f"lasers; name the --drive that they were shaped for"
+            )
         settings = {name: options[name] for name in _ATOM_OPTIONS}
         return Rb87Backend(len(dims), coupling, noise, atom, drive, **settings)

@@ -12,6 +12,7 @@ from qudit_gcdd import _checks
 from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
 from qudit_gcdd.linalg.tensor import traceless
+from qudit_gcdd.pulses.channels import CarrierChannel, Channel
 from qudit_gcdd.pulses.program import Envelope, PulseProgram
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 
@@ -91,7 +92,7 @@ def with_control_errors(subject: Any, errors: ControlErrors | None) -> Any:
     )
     values = {field.name: getattr(subject, field.name) for field in fields(PulseProgram)}
     values["channels"] = tuple(
-        replace(channel, samples=gain * _quantised(channel.name, channel.samples, errors))
+        replace(channel, samples=gain * _quantised(channel, errors))
         for channel, gain in zip(subject.channels, gains, strict=True)
     )
     field = np.array(errors.magnetic_field_tesla)
@@ -195,16 +196,22 @@ def _each_channel(name: str, value: PerChannel, program: PulseProgram) -> np.nda
     return np.broadcast_to(value, len(program.channels))
 
 
-def _quantised(name: str, samples: np.ndarray, errors: ControlErrors) -> np.ndarray:
+def _quantised(channel: Channel, errors: ControlErrors) -> np.ndarray:
+    samples = channel.samples
     peak = np.abs(samples.view(float)).max(initial=0)
     if errors.dac_bits is None or not peak:
         return samples
     scale = peak if errors.dac_full_scale_hz is None else 2 * np.pi * errors.dac_full_scale_hz
     if peak > scale * (1 + 1e-12):
+        # A shaped waveform uses all the amplitude that it may, however long the gate.
+        remedy = (
+            "compile for a max_amplitude_hz no higher than that"
+            if isinstance(channel, CarrierChannel)
+            else f"lengthen the gate time by a factor of {1.001 * (peak / scale) ** 2:.4g}"
+        )
         raise DeviceLimitError(
-            f"channel {name} reaches {peak / (2 * np.pi):.6g} Hz, above dac_full_scale_hz = "
-            f"{scale / (2 * np.pi):.6g}; raise it, or lengthen the gate time by a factor of "
-            f"{1.001 * (peak / scale) ** 2:.4g}"
+            f"channel {channel.name} reaches {peak / (2 * np.pi):.6g} Hz, above dac_full_scale_hz "
+            f"= {scale / (2 * np.pi):.6g}; raise it, or {remedy}"
         )
     level = scale / (2 ** (errors.dac_bits - 1) - 1)
     return np.round(samples / level) * level

@@ -138,7 +138,7 @@ class Planner:
             request, why = failure
             advice = ""
             if why.reason == "too short" and request.duration:
-                advice = f". Leave out gate_time, or try gate_time={longer(request.duration):g}"
+                advice = ". Without gate_time, the compiler looks for one that is long enough"
             raise DeviceLimitError(
                 f"no waveform was found for {names[request]}: {why.message}{advice}"
             )
