@@ -66,6 +66,10 @@ class SiteControl(Record, ABC):
         """The control whose `unitary` is the path that averages noise in `period`."""
         return self
 
+    def resting(self, period: int) -> tuple[float, np.ndarray] | None:
+        """If the drive is off at the end of `period`: for what share, and the G that it made."""
+        return None
+
     def gain_terms(self, time: np.ndarray, local: np.ndarray) -> list[np.ndarray]:
         """H_1, H_2, ..., where a factor 1 + e on the site's drive adds the sum of e^k H_k.
 

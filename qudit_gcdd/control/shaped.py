@@ -34,22 +34,44 @@ _CLOSED = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Loop(Record):
-    """One period of a shaped control: a waveform, and the G in radians of its gate."""
+    """One period of a shaped control.
+
+    Attributes:
+        waveform: What the drives play.
+        generator: The G in radians of the gate that the period makes.
+        period: In seconds. After a waveform that is shorter, the drift acts alone.
+    """
 
     waveform: Waveform
     generator: np.ndarray
+    period: float
 
     def __post_init__(self) -> None:
         dim = _checks.instance("waveform", self.waveform, Waveform).device.dim
         self._store(generator=_checks.hermitian("generator", self.generator, [dim]))
+        self._store(period=_checks.positive("period", self.period))
+        if self.period < self.waveform.duration:
+            raise InputError("a waveform is longer than its period")
         end = self.unitary(np.ones(()))
         if not (gap := np.abs(end - end[0, 0] * np.eye(dim)).max()) <= _CLOSED:
             raise InputError(f"a waveform does not make its gate: it is off by {gap:.2g}")
 
     def unitary(self, time: np.ndarray) -> np.ndarray:
         """U_c at times from 0 to 1."""
-        path = self.waveform.unitary(time * self.waveform.duration)
-        return path @ evolve(*self._eigensystem, -time)
+        return self.path(time) @ evolve(*self._eigensystem, -time)
+
+    def path(self, time: np.ndarray) -> np.ndarray:
+        """U at times from 0 to 1."""
+        driven = self.waveform.unitary(time * self.period)
+        if not self.rest:
+            return driven
+        late = np.maximum(time * self.period - self.waveform.duration, 0)
+        return evolve(*np.linalg.eigh(self.waveform.device.drift), late) @ driven
+
+    @property
+    def rest(self) -> float:
+        """The share of the period that follows the waveform."""
+        return 1 - self.waveform.duration / self.period
 
     def hamiltonian(self, time: np.ndarray) -> np.ndarray:
         """H_c in radians per period."""
@@ -60,13 +82,13 @@ class Loop(Record):
 
     def played(self, time: np.ndarray, gain: float = 1.0) -> np.ndarray:
         """The device's Hamiltonian in radians per period, with `gain` times the waveform."""
-        device, duration = self.waveform.device, self.waveform.duration
+        device, duration = self.waveform.device, self.period
         return duration * device.hamiltonian(gain * self.waveform.amplitudes(time * duration))
 
     @property
     def highest_harmonic(self) -> float:
         """In turns per period."""
-        turned = _TAIL * self.waveform.frequency_bound * self.waveform.duration
+        turned = _TAIL * self.waveform.frequency_bound * self.period
         return float(turned + np.ptp(self._eigensystem[0])) / (2 * np.pi)
 
     @cached_property
@@ -92,7 +114,7 @@ class _Path(SiteControl):
     loop: Loop
 
     def unitary(self, time: float | np.ndarray) -> np.ndarray:
-        return self.loop.waveform.unitary(np.asarray(time) * self.loop.waveform.duration)
+        return self.loop.path(np.asarray(time))
 
     def hamiltonian(self, time: float | np.ndarray) -> np.ndarray:
         return self.loop.played(np.asarray(time))
@@ -119,7 +141,7 @@ class ShapedControl(SiteControl):
             (_checks.instance("a loop", loop, Loop), _checks.integer("a loop's periods", count, 1))
             for loop, count in self.runs
         )
-        if len({(loop.waveform.device, loop.waveform.duration) for loop, _ in runs}) != 1:
+        if len({(loop.waveform.device, loop.period) for loop, _ in runs}) != 1:
             raise InputError("a shaped control needs loops, all of one device and one duration")
         self._store(runs=runs)
 
@@ -151,8 +173,16 @@ class ShapedControl(SiteControl):
 
     def averaging(self, period: int) -> SiteControl:
         """The whole path U of that period's waveform, since the gate is as fast as the control."""
-        run, _, _ = self._located(period)
-        return self._paths[self.runs[int(run)][0]]
+        return self._paths[self.loop_in(period)]
+
+    def resting(self, period: int) -> tuple[float, np.ndarray] | None:
+        """Those of a loop whose waveform ends early."""
+        loop = self.loop_in(period)
+        return (loop.rest, loop.generator) if loop.rest else None
+
+    def loop_in(self, period: int) -> Loop:
+        """The one that plays then."""
+        return self.runs[int(self._located(period)[0])][0]
 
     def unitary(self, time: float | np.ndarray) -> np.ndarray:
         """U_c. The phases of earlier loops stay, so that it is continuous."""

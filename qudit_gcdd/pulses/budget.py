@@ -46,9 +46,11 @@ class ErrorBudget(Summarised, dict[str, float]):
         if self.idealised_interactions:
             rows.append(("two-atom terms", "in use", "idealised: their error is not in the total"))
         else:
-            rows.append(("two-atom terms", "not in use", ""))
+            rows.append(("two-atom terms", "not in use", "nothing is idealised"))
         notes = list(self._notes)
         if self.photons:
             notes.append(f"{self.photons:.3g} photons scatter; leakage {self.leakage:.3g}.")
+        elif self.leakage:
+            notes.append(f"Leakage {self.leakage:.3g}.")
         title = "Error budget on the real atom, without bath noise (average gate infidelity)"
         return Summary(title, ("cause", "infidelity", ""), rows, notes)

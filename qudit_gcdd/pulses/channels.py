@@ -64,6 +64,39 @@ class CarrierChannel(Channel):
 
 
 @dataclass(frozen=True, eq=False)
+class RydbergPulse(Record):
+    """One waveform on two atoms at once, while their own channels are dark.
+
+    Attributes:
+        atoms: The sites of its gate, in the gate's order.
+        start: In seconds from the start of the program.
+        dt: Seconds per sample.
+        samples: The complex Omega in rad/s. It is half the Rabi frequency.
+    """
+
+    atoms: tuple[int, ...]
+    start: float
+    dt: float
+    samples: np.ndarray = field(repr=False)
+
+    def __post_init__(self) -> None:
+        atoms = _checks.sequence("a Rydberg pulse's atoms", self.atoms, "sites")
+        self._store(
+            atoms=tuple(_checks.integer("a Rydberg pulse's atom", atom) for atom in atoms),
+            start=_checks.non_negative("a Rydberg pulse's start", self.start),
+            dt=_checks.positive("a Rydberg pulse's dt", self.dt),
+            samples=_checks.array("a Rydberg pulse's samples", self.samples),
+        )
+        if len(self.atoms) != 2 or self.samples.ndim != 1 or not self.samples.size:
+            raise InputError("a Rydberg pulse needs two atoms, and a list of samples")
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.dt * len(self.samples)
+
+
+@dataclass(frozen=True, eq=False)
 class Interaction(Record):
     """An idealised term on several atoms. No mechanism that would make it is modelled.
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -18,8 +18,9 @@ from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import embed, extend
 from qudit_gcdd.pulses.budget import ErrorBudget
-from qudit_gcdd.pulses.channels import Channel, Interaction
+from qudit_gcdd.pulses.channels import Channel, Interaction, RydbergPulse
 from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
+from qudit_gcdd.pulses.joint import Effect, JointTerm, joint_term, slots
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
 
 
@@ -106,6 +107,10 @@ class DriveModel(Record, ABC):
         """The effects that depend on more than one sample, or are not part of the intended H."""
         raise NotImplementedError
 
+    def effect(self, pulse: RydbergPulse) -> Effect:
+        """What a pulse on two sites does to their levels."""
+        raise InputError(f"the drive {self.drive!r} has no pulses on two sites")
+
     def left_out(self, program: "PulseProgram") -> list[str]:
         """Sentences for a report, on what a simulation of the program does not include."""
         return []
@@ -141,6 +146,7 @@ class PulseProgram(Record, Summarised):
         model: What the channels do to an atom.
         atom: The variant of the model on which the samples are played, such as "real".
         solved_for: The variant for which they were made.
+        rydberg_pulses: The pulses that make gates on two atoms, in place of `interactions`.
     """
 
     schedule: ProtectedSchedule
@@ -150,13 +156,16 @@ class PulseProgram(Record, Summarised):
     model: DriveModel
     atom: str
     solved_for: str
+    rydberg_pulses: tuple[RydbergPulse, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         _checks.instance("schedule", self.schedule, ProtectedSchedule)
         variants = _checks.instance("model", self.model, DriveModel).variants
         channels = _checks.sequence("channels", self.channels, "channels")
         interactions = _checks.sequence("interactions", self.interactions, "interactions")
+        pulses = _checks.sequence("rydberg_pulses", self.rydberg_pulses, "pulses")
         self._store(
+            rydberg_pulses=tuple(_checks.instance("a pulse", p, RydbergPulse) for p in pulses),
             dt=_checks.positive("dt", self.dt),
             channels=tuple(_checks.instance("a channel", c, Channel) for c in channels),
             interactions=tuple(
@@ -168,6 +177,7 @@ class PulseProgram(Record, Summarised):
         self.model.check(self)
         self._check_channels(self.num_samples)
         self._check_interactions()
+        slots(self.rydberg_pulses, self.schedule, self.dt)
 
     def _check_channels(self, count: int) -> None:
         for channel in self.channels:
@@ -184,7 +194,8 @@ class PulseProgram(Record, Summarised):
         # The simulator evolves atoms that share no gate apart, and would miss any other term.
         starts = defaultdict(list)
         for gate in self.schedule.gates:
-            starts[gate.sites].append(int(gate.start * self._per_period))
+            if (gate.sites, gate.start) not in self.schedule.endings:
+                starts[gate.sites].append(int(gate.start * self._per_period))
         length = int(self.schedule.periods * self._per_period)
         for term in self.interactions:
             own, stop = starts[term.atoms], term.start + len(term.samples)
@@ -225,14 +236,15 @@ class PulseProgram(Record, Summarised):
         """What the samples do to the atoms, in rad/s: (..., D, D) for times of shape (...).
 
         It includes any shift that all levels share. At a boundary, the later sample counts.
-        The model's `Corrections`, which a simulation adds, are not in it.
+        The model's `Corrections`, which a simulation adds, are not in it. A Rydberg pulse is in it
+        as the phases that it leaves on the levels, spread over the rest that holds it.
         """
         index, size = self._sample_at(t).ravel(), math.prod(self.dims)
         _checks.dense_dimension("the register", self.dims, len(index))
         total = np.zeros((len(index), size, size), dtype=complex)
         for atom in range(len(self.dims)) if self.num_samples else ():
             total += embed(self.local_hamiltonians(atom, index), [atom], self.dims)
-        for term in self.interactions:
+        for term in self.joint_hamiltonians:
             on = (term.start <= index) & (index < term.start + len(term.samples))
             if on.any():
                 total[on] += embed(term.samples[index[on] - term.start], term.atoms, self.dims)
@@ -427,9 +439,23 @@ class PulseProgram(Record, Summarised):
         return groups
 
     @cached_property
+    def joint_terms(self) -> dict[tuple[tuple[int, ...], int], JointTerm]:
+        """What each Rydberg pulse does, by its atoms and the first sample of its slot."""
+        places = slots(self.rydberg_pulses, self.schedule, self.dt)
+        return {
+            (p.atoms, own.start): joint_term(p.atoms, self.model.effect(p), own, phases, self.dt)
+            for p, (own, phases) in zip(self.rydberg_pulses, places, strict=True)
+        }
+
+    @property
+    def joint_hamiltonians(self) -> list[Interaction]:
+        """The idealised terms, and those that stand for the Rydberg pulses."""
+        return [*self.interactions, *(term.hamiltonian for term in self.joint_terms.values())]
+
+    @cached_property
     def _interactions_from(self) -> dict[int, list[Interaction]]:
         groups = defaultdict(list)
-        for term in self.interactions:
+        for term in self.joint_hamiltonians:
             groups[term.atoms[0]].append(term)
         return groups
 

@@ -1,5 +1,6 @@
 """The protected schedule."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from qudit_gcdd.control import decoupling
 from qudit_gcdd.control.base import SiteControl
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import apply, basis_indices, dagger, embed, extend, kron
+from qudit_gcdd.schedule.endings import Ending, ending_of
 from qudit_gcdd.schedule.layers import Layer, ScheduledGate, split_into_layers
 
 _LAYERS_SHOWN = 12
@@ -90,6 +92,8 @@ class ProtectedSchedule(Record, Summarised):
                 f"final_layout {self.final_layout} must have the dimensions {self.circuit_dims}"
             )
         self._check_gates()
+        if self.endings and (self.periods > 1 or len({e.share for e in self.endings.values()}) > 1):
+            raise InputError("gates that end in a pulse need one period, and equally long pulses")
 
     def _check_gates(self) -> None:
         free = [0] * len(self.dims)
@@ -137,6 +141,18 @@ class ProtectedSchedule(Record, Summarised):
         """The stretches of constant H_G, in order. They cover the whole schedule."""
         return split_into_layers(self.gates, self.periods, self.total_periods)
 
+    @cached_property
+    def endings(self) -> dict[tuple[tuple[int, ...], int], Ending]:
+        """For the sites and the start of each gate that ends in a pulse, how it does so."""
+        joint = (gate for gate in self.gates if len(gate.sites) > 1)
+        found = (((gate.sites, gate.start), ending_of(gate, self.controls)) for gate in joint)
+        return {key: ending for key, ending in found if ending}
+
+    def local_gates(self, gates: Iterable[ScheduledGate]) -> tuple[ScheduledGate, ...]:
+        """`gates`, with those that end in a pulse replaced by what comes before it."""
+        found = ((gate, self.endings.get((gate.sites, gate.start))) for gate in gates)
+        return tuple(own for gate, ending in found for own in (ending.local if ending else [gate]))
+
     def control_unitary(self, t: float | np.ndarray) -> np.ndarray:
         """U_c(t), with shape (..., D, D) for times in seconds of shape (...)."""
         time = self._dense_times(t)
@@ -157,10 +173,15 @@ class ProtectedSchedule(Record, Summarised):
         if self.layers:
             index = np.searchsorted(self._layer_starts, self.in_periods(t), side="right") - 1
             for number in np.unique(index):
-                for gate in self.layers[number].gates:
+                for gate in self.local_gates(self.layers[number].gates):
                     term = embed(gate.generator, gate.sites, self.dims) / self.gate_time
                     bare[index == number] += term
-        return frame @ bare @ dagger(frame)
+        total, time = frame @ bare @ dagger(frame), self.in_periods(t)
+        for (sites, start), (_, share, phases) in self.endings.items():
+            ended = (time >= start + 1) & (start + 1 < self.total_periods)
+            if (pulsing := (time >= start + 1 - share) & ~ended).any():
+                total[pulsing] += embed(np.diag(phases), sites, self.dims) / (share * self.period)
+        return total
 
     def hamiltonian(self, t: float | np.ndarray) -> np.ndarray:
         """H_c(t) + H_gate(t) in rad/s, with shape (..., D, D) for times of shape (...)."""
@@ -262,6 +283,8 @@ class ProtectedSchedule(Record, Summarised):
                 f"The wires start on sites {_listed(self.initial_layout)} and end on sites "
                 f"{_listed(self.final_layout)}."
             )
+        if self.endings:
+            notes.append(f"Entangling pulses: {len(self.endings)}, each at the end of its gate.")
         if self.counter_terms:
             notes.append(
                 "A counter-term is on: without the modelled noise the gates are not exact."

@@ -22,6 +22,7 @@ from qudit_gcdd.linalg.tensor import (
     traceless,
 )
 from qudit_gcdd.pulses import PulseProgram
+from qudit_gcdd.pulses.joint import JointTerm
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
 
 _GAIN_STEP = 0.01
@@ -138,12 +139,13 @@ class LayerEvolution:
 
         return [term(power) for power in range(len(control.gain_terms(np.zeros(1), own)))]
 
-    def scatters(self, wire: int) -> bool:
-        """Whether the drive makes this wire emit photons."""
-        return False
+    @property
+    def emitters(self) -> list[Wires]:
+        """The wires, or blocks, that the drive makes emit photons or lose population."""
+        return []
 
-    def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A scattering wire's jump operators and loss rate operator in the given cells."""
+    def scattering(self, wires: Wires, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An emitter's jump operators and loss rate operator in the given cells."""
         raise NotImplementedError
 
     def _touching(self, wires: Sequence[int]) -> list[Wires]:
@@ -182,13 +184,16 @@ class LayerEvolution:
 class SampledEvolution(LayerEvolution):
     """A layer of a pulse program: the Hamiltonian is constant during each sample."""
 
-    def __init__(self, program: PulseProgram, layer: Layer, sites: Wires) -> None:
-        super().__init__(program.schedule, layer, sites)
-        self._program, self._samples = program, program.sample_range(layer)
+    def __init__(self, program: PulseProgram, ideal: LayerEvolution) -> None:
+        """It covers the time of `ideal`, which is what the samples are meant to do."""
+        super().__init__(program.schedule, ideal.layer, ideal.sites)
+        self.start, self.duration, self.blocks = ideal.start, ideal.duration, ideal.blocks
+        first, count = (round(time / program.dt) for time in (self.start, self.duration))
+        self._program, self._ideal, self._samples = program, ideal, range(first, first + count)
         self.cells, self.cycle, self.smooth = len(self._samples), 0, False
         self._held: dict[Wires, np.ndarray] = {}
         self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        self._jumps: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._jumps: dict[Wires, tuple[np.ndarray, np.ndarray]] = {}
 
     @property
     def exact(self) -> bool:
@@ -219,18 +224,24 @@ class SampledEvolution(LayerEvolution):
         )
         return math.sqrt(2) * float(sum(norms))
 
-    def scatters(self, wire: int) -> bool:
-        """Whether the drive makes this wire emit photons or lose population."""
-        return self._program.dissipates(self.sites[wire])
+    @property
+    def emitters(self) -> list[Wires]:
+        """Single wires, and the pairs under a pulse."""
+        single = [(wire,) for wire, site in enumerate(self.sites) if self._program.dissipates(site)]
+        return single + [block for block in self.blocks if self._pulse(block)]
 
-    def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def scattering(self, wires: Wires, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The jump operators, of which there may be none, and the loss rate in the given cells.
 
         The loss rate is negative where population returns.
         """
-        if wire not in self._jumps:
-            self._jumps[wire] = self._program.simulated_scattering(self.sites[wire], self._samples)
-        jumps, loss = self._jumps[wire]
+        if pulse := self._pulse(wires):
+            everywhere = np.zeros_like(cells)
+            return pulse.jumps[None][everywhere], pulse.loss[None][everywhere]
+        if wires not in self._jumps:
+            site = self.sites[wires[0]]
+            self._jumps[wires] = self._program.simulated_scattering(site, self._samples)
+        jumps, loss = self._jumps[wires]
         return jumps[cells], loss[cells]
 
     def gain_terms(self, wire: int) -> list[Callable[[np.ndarray], np.ndarray]]:
@@ -251,6 +262,13 @@ class SampledEvolution(LayerEvolution):
             return lambda times: stack[self.cell_at(times)]
 
         return [held(stack) for stack in stacks]
+
+    def _ideal_propagator(self, block: Wires, times: np.ndarray) -> np.ndarray:
+        return self._ideal._ideal_propagator(block, times)
+
+    def _pulse(self, wires: Wires) -> JointTerm | None:
+        atoms = tuple(self.sites[wire] for wire in wires)
+        return self._program.joint_terms.get((atoms, self._samples.start))
 
     def _hamiltonians(self, block: Wires) -> np.ndarray:
         if block not in self._held:

@@ -116,19 +116,19 @@ def gain_perturbations(
 def losses(evolution: LayerEvolution, count: int) -> list[Perturbation]:
     """The loss of the wires that scatter, as -i / 2 times its rate, in `count` trajectories."""
 
-    def loss(wire: int) -> Perturbation:
-        rates = evolution.scattering(wire, np.arange(evolution.cells))[1]
+    def loss(wires: Wires) -> Perturbation:
+        rates = evolution.scattering(wires, np.arange(evolution.cells))[1]
         strength = float(np.linalg.norm(rates, axis=(1, 2)).max()) / 2
         return Perturbation(
-            (wire,),
+            wires,
             lambda times: -0.5j * rates[evolution.cell_at(times)],
             constant(np.ones(count)),
             strength,
-            evolution.bandwidth(None, (wire,)),
+            evolution.bandwidth(None, wires),
             True,
         )
 
-    return [loss(wire) for wire in range(len(evolution.dims)) if evolution.scatters(wire)]
+    return [loss(wires) for wires in evolution.emitters]
 
 
 def _fixed(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

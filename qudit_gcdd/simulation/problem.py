@@ -17,6 +17,7 @@ from qudit_gcdd.pulses.program import Subject, schedule_of
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.evolution import LayerEvolution, SampledEvolution
 from qudit_gcdd.simulation.limits import Limits
+from qudit_gcdd.simulation.windows import evolutions_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,24 +104,25 @@ class Problem:
     def evolutions(self) -> Iterator[LayerEvolution]:
         """The layers, one at a time, so that none keeps its arrays after it is done."""
         for layer in self.schedule.layers:
-            if isinstance(self.subject, PulseProgram):
-                yield SampledEvolution(self.subject, layer, self.sites)
-            else:
-                yield LayerEvolution(self.schedule, layer, self.sites)
+            for ideal in evolutions_of(self.schedule, layer, self.sites):
+                subject = self.subject
+                yield (
+                    SampledEvolution(subject, ideal) if isinstance(subject, PulseProgram) else ideal
+                )
 
     @cached_property
     def scatters(self) -> bool:
         """Whether the drive makes any wire emit photons."""
-        first = next(self.evolutions(), None)
-        return first is not None and any(map(first.scatters, range(len(self.sites))))
+        sampled = isinstance(self.subject, PulseProgram)
+        return sampled and any(evolution.emitters for evolution in self.evolutions())
 
     @cached_property
     def jumps(self) -> bool:
         """Whether a wire that emits can stay in its levels. If not, emission is pure loss."""
-        first, cell = next(self.evolutions(), None), np.zeros(1, int)
-        return first is not None and any(
-            first.scatters(wire) and first.scattering(wire, cell)[0].size
-            for wire in range(len(self.sites))
+        return self.scatters and any(
+            evolution.scattering(wires, np.zeros(1, int))[0].size
+            for evolution in self.evolutions()
+            for wires in evolution.emitters
         )
 
     @property

@@ -80,6 +80,11 @@ class Solver:
         elif not self.schedule.layers:
             self.notes.append("No noise was applied: the schedule is empty, so no time passes.")
             self.couplings, self._amplitudes = [], []
+        if self.schedule.endings and subject is self.schedule:
+            self.notes.append(
+                "The pulses between sites are perfect in a schedule. backend.to_pulses(schedule) "
+                "has their decay, which is usually the largest error."
+            )
         warn_of(truncated_spectra(self.schedule, self.couplings))
         self._named = engine is not None
         if isinstance(engine, type) and issubclass(engine, Engine):
@@ -141,6 +146,9 @@ class Solver:
 
     def _chosen(self, problems: Sequence[Problem]) -> list[Engine]:
         """The named engine. Or trajectories, if they are needed and within the limits."""
+        if not self._named and self.schedule.endings and not self.couplings:
+            # Loss alone leaves a state pure, and one vector is then exact at any size.
+            self.engine = self.engine if any(p.jumps for p in problems) else TrajectoryEngine
         if self._named or not (label := self.untrusted(problems)):
             return self._admitted(self.engine, problems)
         try:
@@ -195,7 +203,8 @@ def _stepping_cost(program: PulseProgram) -> Cost:
     local = sum(d * d * (1 + 4 * r.scatters) for d, r in zip(dims, program.responses, strict=True))
     entries = []
     for layer in program.schedule.layers:
-        joint = (math.prod(dims[s] for s in g.sites) ** 2 for g in layer.gates if len(g.sites) > 1)
+        gates = program.schedule.local_gates(layer.gates)
+        joint = (math.prod(dims[s] for s in g.sites) ** 2 for g in gates if len(g.sites) > 1)
         entries.append(len(program.sample_range(layer)) * (local + sum(joint)))
     # Corrections are kept for the whole program: two matrices a sample, and d^2 more for jumps.
     corrected = list(filter(program.is_corrected, range(len(dims))))

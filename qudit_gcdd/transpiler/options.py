@@ -44,6 +44,11 @@ class Options:
         return self.device.shaping if self.device else None
 
     @property
+    def entangles(self) -> bool:
+        """Whether gates between sites must be made of the device's own pulse."""
+        return bool(self.shaping and self.shaping.entangler)
+
+    @property
     def kind(self) -> str:
         """What the schedule's control is called."""
         return "shaped" if self.shaping and self.control != "none" else self.control

@@ -9,7 +9,7 @@ from qudit_gcdd.errors import InputError
 from qudit_gcdd.transpiler import passes
 from qudit_gcdd.transpiler.device import QuditTarget, device_of
 from qudit_gcdd.transpiler.options import checked_options
-from qudit_gcdd.transpiler.preset import protection_stage
+from qudit_gcdd.transpiler.preset import optimization_stage, protection_stage
 
 
 class TranslationPlugin(PassManagerStagePlugin):
@@ -35,5 +35,5 @@ class SchedulingPlugin(PassManagerStagePlugin):
         target = pass_manager_config.target
         # A circuit for another provider's device has to stay in that device's own gates.
         merges = isinstance(target, QuditTarget) and optimization_level != 0
-        stage = protection_stage(checked_options(device_of(target)))
-        return PassManager([passes.MergeGates()] if merges else []) + stage
+        options = checked_options(device_of(target))
+        return optimization_stage(options, merges) + protection_stage(options)

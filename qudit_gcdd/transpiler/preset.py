@@ -29,9 +29,16 @@ def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassMa
         stages=["check", "routing", "optimization", "protection"],
         check=PassManager([passes.CheckCircuit(checked), passes.TranslateGates(checked)]),
         routing=PassManager([passes.PlaceAndRoute(checked)]),
-        optimization=PassManager([passes.MergeGates()] if checked.optimization_level else []),
+        optimization=optimization_stage(checked, checked.optimization_level > 0),
         protection=protection_stage(checked),
     )
+
+
+def optimization_stage(options: Options, merge: bool) -> PassManager:
+    """From a routed circuit to the gates that the device plays."""
+    if options.entangles:
+        return PassManager([passes.SynthesizeGates(merge)])
+    return PassManager([passes.MergeGates()] if merge else [])
 
 
 def protection_stage(options: Options) -> PassManager:

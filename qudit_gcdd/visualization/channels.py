@@ -1,16 +1,20 @@
 """The channels of a pulse program."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import Channel, PulseProgram
-from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
 
 _POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}
+_RYDBERG = "#b2182b"
 _STEPS_UP_TO = 2000
 """A judgement: more steps than this are narrower than a pixel."""
 
@@ -19,6 +23,8 @@ def plot_channels(
     program: PulseProgram, path: Destination = None, *, atom: int = 0, period: int | None = None
 ) -> Figure:
     """The amplitude and phase of each channel of one atom. All panels zoom together.
+
+    The atom's Rydberg pulses are marked, and drawn below on their own time scale.
 
     Args:
         program: The pulses.
@@ -45,9 +51,23 @@ def plot_channels(
 
     places = _places(channels)
     rows, columns = 1 + max(p[0] for p in places), 1 + max(p[1] for p in places)
-    figure, grid = new_figure(
-        11, 1 + 2 * rows, nrows=rows, ncols=columns, sharex=True, sharey=True, squeeze=False
-    )
+    pulses = [p for p in program.rydberg_pulses if atom in p.atoms and start <= p.start < stop]
+    layout: dict[str, Any] = {
+        "nrows": rows,
+        "ncols": columns,
+        "sharex": True,
+        "sharey": True,
+        "squeeze": False,
+    }
+    if pulses:
+        figure, whole = new_figure(11, 3.5 + 2 * rows)
+        whole.remove()
+        halves = figure.add_gridspec(2, height_ratios=[1 + 2 * rows, 2.5])
+        upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+        grid = upper.subplots(**layout)
+        _draw_pulses(lower.subplots(), pulses)
+    else:
+        figure, grid = new_figure(11, 1 + 2 * rows, **layout)
     dense = last - first > _STEPS_UP_TO
     for channel, (row, column, title) in zip(channels, places, strict=True):
         axes, rightmost = grid[row, column], column == columns - 1
@@ -74,6 +94,8 @@ def plot_channels(
         twin.set(ylim=(-1.1, 1.1), yticks=[-1, 0, 1] if rightmost else [])
         twin.set_ylabel(r"phase / $\pi$" * rightmost, color="#e08214")
         axes.set_title(title, fontsize=10)
+        for pulse in pulses:
+            axes.axvline(pulse.start / scale, color=_RYDBERG, linewidth=2)
     for axes in grid[-1]:
         axes.set_xlabel(f"time ({unit})")
     for axes in grid[:, 0]:
@@ -82,6 +104,22 @@ def plot_channels(
     drive = program.drive.upper() if len(program.drive) < 3 else program.drive.capitalize()
     figure.suptitle(f"{drive} channels of atom {atom} ({program.atom}){window}")
     return finished(figure, path)
+
+
+def _draw_pulses(axes: Axes, pulses: list[RydbergPulse]) -> None:
+    """Each distinct waveform once."""
+    twin = axes.twinx()
+    scale, unit = unit_for(max(pulse.duration for pulse in pulses), "s")
+    size, hertz = unit_for(max(np.abs(p.samples).max() for p in pulses) / (2 * np.pi), "Hz")
+    for pulse in {(p.dt, p.samples.tobytes()): p for p in pulses}.values():
+        edges, lit = np.arange(len(pulse.samples) + 1) * pulse.dt / scale, pulse.samples != 0
+        axes.stairs(np.abs(pulse.samples) / (2 * np.pi * size), edges, color=_RYDBERG)
+        twin.plot(edges[:-1][lit], np.angle(pulse.samples[lit]) / np.pi, ".", color="#e08214", ms=2)
+    axes.set(xlabel=f"time from its start ({unit})", xmargin=0)
+    axes.set_ylabel(rf"$|\Omega| / 2\pi$ ({hertz})", color=_RYDBERG)
+    axes.set_title(f"Rydberg pulses: {len(pulses)}, at the marks above", fontsize=10)
+    twin.set(ylim=(-1.1, 1.1), yticks=[-1, 0, 1])
+    twin.set_ylabel(r"phase / $\pi$", color="#e08214")
 
 
 def _places(channels: list[Channel]) -> list[tuple[int, int, str]]:

@@ -1,6 +1,7 @@
 """The Rb-87 device."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from qudit_gcdd import _checks
@@ -11,6 +12,7 @@ from qudit_gcdd.backends.rb87.laser import LaserDrive
 from qudit_gcdd.backends.rb87.microwave import MicrowaveDrive
 from qudit_gcdd.backends.rb87.raman import RamanModel
 from qudit_gcdd.backends.rb87.rf import RfModel
+from qudit_gcdd.backends.rb87.rydberg.gate import Blockade
 from qudit_gcdd.backends.shaped.drive import ShapedDrive
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise import NoiseModel
@@ -30,7 +32,8 @@ _RESONANT_DEFAULTS = {
 }
 """An ordinary laboratory: 10 G, a Rabi frequency of 100 kHz, and a good waveform generator."""
 
-_RESONANT_ONLY = {"bias_field_tesla", "amplitude_rms"}
+_BLOCKADE = {field.name for field in fields(Blockade)}
+_RESONANT_ONLY = {"bias_field_tesla", "amplitude_rms", *_BLOCKADE}
 
 
 class Rb87Backend(PulseBackend):
@@ -40,8 +43,8 @@ class Rb87Backend(PulseBackend):
 
     Args:
         num_atoms: The number of atoms.
-        coupling_map: "line", "grid", "full", a list of pairs or a `CouplingMap`. The interaction
-            between coupled atoms is idealised.
+        coupling_map: "line", "grid", "full", a list of pairs or a `CouplingMap`. Gates between
+            coupled atoms are Rydberg pulses under "rf" and "raman", and else idealised.
         noise: The noise on the atoms.
         atom: "ideal" is the paper's, with one excited level that never decays. "real" has
             F' = 0, 1, 2 and spontaneous emission; under microwaves, the counter-rotating terms.
@@ -60,6 +63,10 @@ class Rb87Backend(PulseBackend):
         bias_field_tesla: For "rf" and "raman": the static field along z. The default is 10 G.
         amplitude_rms: For those: the relative error of an atom's amplitude from run to run, where
             `noise` names none. Waveforms are shaped against it, and `run` and the budget count it.
+        blockade_hz, rydberg_lifetime: For those: V / 2 pi between coupled atoms (450 MHz), and the
+            lifetime in seconds (88 us).
+        max_rydberg_rabi_hz, doppler_hz: The largest Rabi frequency of a Rydberg pulse (5 MHz), and
+            the rms detuning of an atom in it (0).
 
     `run` plays the pulses on this backend's atom, also those of a program made for the other. It
     has the further options `sample_rate_hz`, as for `to_pulses`, and `control_errors`.
@@ -94,6 +101,10 @@ class Rb87Backend(PulseBackend):
         control_errors: ControlErrors | None = None,
         bias_field_tesla: float | None = None,
         amplitude_rms: float | None = None,
+        blockade_hz: float | None = None,
+        rydberg_lifetime: float | None = None,
+        max_rydberg_rabi_hz: float | None = None,
+        doppler_hz: float | None = None,
     ) -> None:
         arguments = {
             "detunings_hz": detunings_hz,
@@ -103,6 +114,10 @@ class Rb87Backend(PulseBackend):
             "max_amplitude_over_detuning": max_amplitude_over_detuning,
             "bias_field_tesla": bias_field_tesla,
             "amplitude_rms": amplitude_rms,
+            "blockade_hz": blockade_hz,
+            "rydberg_lifetime": rydberg_lifetime,
+            "max_rydberg_rabi_hz": max_rydberg_rabi_hz,
+            "doppler_hz": doppler_hz,
         }
         given: dict[str, Any] = {
             name: value for name, value in arguments.items() if value is not None
@@ -110,7 +125,7 @@ class Rb87Backend(PulseBackend):
         resonant = _checks.choice("drive", drive, DRIVES) in RESONANT_DRIVES
         if atom is None:
             atom = "real" if resonant else "ideal"
-        takes = _RESONANT_DEFAULTS.keys() if resonant else arguments.keys() - _RESONANT_ONLY
+        takes = {*_RESONANT_DEFAULTS, *_BLOCKADE} if resonant else arguments.keys() - _RESONANT_ONLY
         if extra := [name for name in given if name not in takes]:
             raise InputError(f"{extra[0]} has no effect with drive={drive!r}")
         num_atoms = _checks.integer("num_atoms", num_atoms, 1, MAX_SITES)

@@ -19,12 +19,14 @@ from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd.backends.rb87.atom import ATOMS
 from qudit_gcdd.backends.rb87.breit_rabi import GroundLevels, ground_levels
+from qudit_gcdd.backends.rb87.rydberg.gate import Blockade, RydbergGate
 from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.pulses import Channel, PulseProgram
-from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
+from qudit_gcdd.pulses.joint import Effect
 from qudit_gcdd.pulses.program import Corrections
 
 _MOST_MIXING = 0.03
@@ -36,6 +38,7 @@ class RfModel(DrivenModel):
     """The atom at a bias field. The "ideal" one has no counter-rotating term beyond its shift."""
 
     bias_field_tesla: float
+    blockade: Blockade
 
     drive = "rf"
     variants: ClassVar[tuple[str, ...]] = ATOMS
@@ -48,8 +51,10 @@ class RfModel(DrivenModel):
             raise InputError(f"the drive {self.drive!r} needs a qudit of 3 levels with one drive")
 
     @classmethod
-    def at(cls, bias_field_tesla: float, max_amplitude_hz: float, amplitude_rms: float) -> Self:
-        """The model with the drift, the drive and the shifts of the Breit-Rabi levels."""
+    def at(
+        cls, bias_field_tesla: float, max_amplitude_hz: float, amplitude_rms: float, **rest: float
+    ) -> Self:
+        """The model with the operators of the Breit-Rabi levels. `rest` is its `Blockade`."""
         levels = ground_levels(_checks.positive("bias_field_tesla", bias_field_tesla))
         limit = 2 * np.pi * _checks.positive("max_amplitude_hz", max_amplitude_hz)
         larmor, couplings = levels.larmor, -2 * levels.moment[0].real / _gamma(levels)
@@ -69,7 +74,7 @@ class RfModel(DrivenModel):
         shift -= np.diag((across**2 * 2 * gaps / (gaps**2 - larmor**2)).sum(axis=1))
         drift = np.diag(levels.energies[:3] + larmor * np.arange(-1, 2))
         qudit = DrivenQudit(drift, raising[None], limit, shift[None])
-        return cls(qudit, amplitude_rms, bias_field_tesla)
+        return cls(qudit, amplitude_rms, bias_field_tesla, Blockade(**rest))
 
     @cached_property
     def levels(self) -> GroundLevels:
@@ -85,6 +90,28 @@ class RfModel(DrivenModel):
     def area_cost(self) -> float:
         """The infidelity from each radian of the integral of |Omega|: none for a coil."""
         return 0.0
+
+    @cached_property
+    def entangler(self) -> RydbergGate:
+        """The Rydberg pulse."""
+        return RydbergGate(self.blockade, self.bias_field_tesla)
+
+    def pulse(self, atoms: tuple[int, ...], start: float) -> RydbergPulse:
+        """The Rydberg pulse on two atoms."""
+        return self.entangler.pulse(atoms, start)
+
+    def effect(self, pulse: RydbergPulse) -> Effect:
+        """With the finite blockade, decay and Doppler shifts."""
+        return self.entangler.effect(pulse)
+
+    def check_pulse(self, pulse: RydbergPulse) -> None:
+        """Its Rabi frequency."""
+        if (peak := np.abs(pulse.samples).max()) > self.entangler.limit * (1 + 1e-12):
+            raise DeviceLimitError(
+                f"the Rydberg pulse on atoms {list(pulse.atoms)} needs a Rabi frequency in Hz of "
+                f"{peak / np.pi:.6g}, above max_rydberg_rabi_hz = "
+                f"{self.blockade.max_rydberg_rabi_hz:.6g}"
+            )
 
     def channel(self, site: int, drive: int, samples: np.ndarray) -> CarrierChannel:
         """An atom's one channel."""
@@ -123,12 +150,15 @@ class RfModel(DrivenModel):
 
     def left_out(self, program: PulseProgram) -> list[str]:
         """What the ideal atom lacks."""
-        if program.atom == "real":
-            return []
-        return [
+        ideal = (
             "The ideal atom has no scattering, and of the counter-rotating term only its shift. "
             'error_budget() gives their size, and atom="real" includes them.'
-        ]
+        )
+        pulsed = (
+            "The Rydberg pulses have a finite blockade, decay and any doppler_hz. Left out: the "
+            "lasers' own noise and light shifts, and scattering from their intermediate level."
+        )
+        return [ideal] * (program.atom != "real") + [pulsed] * bool(program.rydberg_pulses)
 
     def zeeman(self, field: np.ndarray) -> np.ndarray:
         """The levels follow the size of the total field. Its tilt is left out."""
@@ -149,6 +179,18 @@ class RfModel(DrivenModel):
             f"The bias is {self.bias_field_tesla!r} T along z; gates are in the carrier's frame",
         ]
 
+    def _decays(
+        self, program: PulseProgram, used: list[int]
+    ) -> dict[str, list[tuple[float, float]]]:
+        causes = super()._decays(program, used)
+        for pulse in program.rydberg_pulses:
+            resting, moving = (_kept(self.entangler.effect(pulse, own)) for own in (False, True))
+            causes.setdefault("Rydberg decay", []).append(resting)
+            if self.blockade.doppler_hz:
+                ratios = moving[0] / resting[0], moving[1] / resting[1]
+                causes.setdefault("Doppler shifts", []).append(ratios)
+        return causes
+
     def _units(self, amplitude: float) -> dict[str, str]:
         return {"peak field": quantity(4 * amplitude / _gamma(self.levels), "T")}
 
@@ -160,6 +202,13 @@ class RfModel(DrivenModel):
                 'drives all atoms alike. drive="raman" addresses them.'
             )
         return notes
+
+
+def _kept(effect: Effect) -> tuple[float, float]:
+    """The process fidelity with the pulse's mean phases, and the probability of no loss."""
+    phases, size = np.exp(1j * np.angle(effect.mean)), len(effect.mean)
+    process = (phases.conj() @ effect.moments @ phases).real / size**2
+    return float(process), float(np.trace(effect.moments).real / size)
 
 
 def _gamma(levels: GroundLevels) -> float:

@@ -1,7 +1,9 @@
-"""From shaped controls to held samples, and the idealised terms between sites."""
+"""From shaped controls to held samples, and the pulses or idealised terms between sites."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.control.controllability import require_controllable
 from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.control.shaped import Loop, ShapedControl
-from qudit_gcdd.control.waveform import Waveform
 from qudit_gcdd.errors import DeviceLimitError, InputError, warn
 from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
 from qudit_gcdd.linalg.stacks import running_products
@@ -18,16 +19,28 @@ from qudit_gcdd.linalg.tensor import dagger, embed, kron, traceless
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import Interaction, PulseProgram
 from qudit_gcdd.pulses.drive import Drive, require_bytes
+from qudit_gcdd.pulses.joint import resting_samples
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.tuning.shaping import held
 from qudit_gcdd.tuning.shaping.library import Shaping
 from qudit_gcdd.tuning.shaping.results import Failure
+from qudit_gcdd.tuning.synthesis.entangler import Entangler
 
 _ROUNDING = 1e-12
 """A judgement: a value that passes a limit or misses an integer by this share was meant to fit."""
 
 _RESONANT = 0.1
 """A sideband within this share of the sample rate left 5e-4 in a gate; at 0.36 it left 3e-7."""
+
+
+_CLEAR_BESIDE_PULSES = 0.3
+"""Where few rates fit. The 3e-7 that this leaves is nothing beside an entangling pulse's error."""
+
+_RANGE = 4
+"""A judgement: the factor by which a default rate may differ from the one that is wanted."""
+
+_SAME_PULSE = 1e-5
+"""Phases that differ by this many radians cost 1e-10."""
 
 
 class ShapedDrive(Drive):
@@ -48,7 +61,7 @@ class ShapedDrive(Drive):
     ) -> None:
         require_controllable(model.qudit)
         self.model, self.variant = model, _checks.choice("atom", variant, model.variants)
-        self.shaping = Shaping(model.qudit, model.amplitude_rms, area_cost)
+        self.shaping = Shaping(model.qudit, model.amplitude_rms, area_cost, model.entangler)
         self._highest_rate = max_sample_rate_hz
         if not (isinstance(max_sample_rate_hz, float) and max_sample_rate_hz == math.inf):
             _checks.positive("max_sample_rate_hz", max_sample_rate_hz)
@@ -58,23 +71,22 @@ class ShapedDrive(Drive):
     ) -> PulseProgram:
         """The held samples keep each waveform's spectrum, and make its gate exactly."""
         controls = self._controls(schedule)
-        count = self._count(controls[0].runs[0][0].waveform, sample_rate_hz)
+        count = self._count(schedule, _loops(controls), sample_rate_hz)
         drives, joint = (
             len(self.model.qudit.drives),
-            [g for g in schedule.gates if len(g.sites) > 1],
+            [g for g in schedule.local_gates(schedule.gates) if len(g.sites) > 1],
         )
         numbers = drives * len(controls) * schedule.total_periods
         require_bytes(16 * count * (numbers + sum(gate.generator.size for gate in joint)))
         channels = []
         for site, control in enumerate(controls):
-            runs = [np.tile(_samples(loop.waveform, count), n) for loop, n in control.runs]
+            runs = [np.tile(_samples(loop, count), n) for loop, n in control.runs]
             rows = np.hstack(runs)[:, : count * schedule.total_periods]
             channels += [self.model.channel(site, k, row) for k, row in enumerate(rows)]
         known: dict[object, np.ndarray] = {}
         interactions = []
         for gate in joint:
-            period = range(gate.start, gate.start + 1)
-            loops = tuple(controls[site].during(period).runs[0][0] for site in gate.sites)
+            loops = tuple(controls[site].loop_in(gate.start) for site in gate.sites)
             if (key := (loops, gate.generator.tobytes())) not in known:
                 known[key] = _dressed(loops, gate.generator, count)
             interactions.append(Interaction(gate.sites, gate.start * count, known[key]))
@@ -87,15 +99,20 @@ class ShapedDrive(Drive):
             self.model,
             self.variant,
             self.variant,
+            rydberg_pulses=tuple(
+                self.model.pulse(sites, dt * resting_samples(schedule, start, own.share, dt).start)
+                for (sites, start), own in schedule.endings.items()
+            ),
         )
         self.check_program(program)
         return program
 
     def check_schedule(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> None:
         """The waveforms must be for this device, within its limits, and possible to sample."""
-        waveforms = {loop.waveform for c in self._controls(schedule) for loop, _ in c.runs}
-        for waveform in waveforms:
-            self._check_amplitude("a waveform", _samples(waveform, self._count(waveform, None)))
+        loops = _loops(self._controls(schedule))
+        count = self._count(schedule, loops, None)
+        for loop in loops:
+            self._check_amplitude("a waveform", _samples(loop, count))
 
     def check_program(self, program: PulseProgram) -> None:
         """The amplitudes and the sample rate."""
@@ -107,6 +124,8 @@ class ShapedDrive(Drive):
         for channel in program.channels:
             self._check_amplitude(f"channel {channel.name}", channel.samples)
         self._check_rate(1 / program.dt)
+        for pulse in program.rydberg_pulses:
+            self.model.check_pulse(pulse)
 
     def _plays(self, qudit: DrivenQudit) -> bool:
         own = self.model.qudit.operators
@@ -126,43 +145,55 @@ class ShapedDrive(Drive):
                 "circuit with transpile(circuit, backend)"
             )
         _require_own_gates(schedule, own)
+        _require_own_pulses(schedule, self.model.entangler)
         return own
 
-    def _count(self, waveform: Waveform, sample_rate_hz: float | None) -> int:
-        """The samples in a period."""
-        duration, carrier = waveform.duration, 2 * np.pi * self.model.carrier_hz or None
-        default = held.sample_count(waveform, carrier)
+    def _count(
+        self, schedule: ProtectedSchedule, loops: Iterable[Loop], sample_rate_hz: float | None
+    ) -> int:
+        """The samples in a period. The rest that is kept for a pulse takes a whole number."""
+        duration, carrier = schedule.gate_time, 2 * np.pi * self.model.carrier_hz
+        parts = round(1 / next(iter(schedule.endings.values())).share) if schedule.endings else 1
+
+        def clearance(count: int) -> float:
+            return held.sideband_clearance(count, duration, carrier) if carrier else 1.0
+
+        def nearest(wanted: int) -> int | None:
+            """The first that is clear, up from `wanted` to the device's limit, and then down."""
+            first = -(-wanted // parts) * parts
+            most = int(min(_RANGE * first, self._highest_rate * duration * (1 + _ROUNDING)))
+            lower = range(min(first, most) // parts * parts, wanted // _RANGE, -parts)
+            enough = held.CLEARANCE if parts == 1 else _CLEAR_BESIDE_PULSES
+            counts = chain(range(first, most + 1, parts), lower)
+            return next((count for count in counts if clearance(count) >= enough), None)
+
         if sample_rate_hz is None:
-            return self._highest_count(waveform, default, carrier)
-        exact = _checks.positive("sample_rate_hz", sample_rate_hz) * duration
-        if not exact < 2**53 or abs(exact - (count := round(exact))) > _ROUNDING * exact:
+            wanted = max(held.sample_count(loop.waveform) for loop in loops)
+            if count := nearest(wanted):
+                return count
+            raise DeviceLimitError(
+                f"the waveforms need a sample rate of about {wanted / duration:.3g} Hz, or at the "
+                f"least a quarter of that, above max_sample_rate_hz = {self._highest_rate:.6g}; a "
+                f"lower max_amplitude_hz makes them slower"
+            )
+        unit = parts / duration
+        exact = _checks.positive("sample_rate_hz", sample_rate_hz) / unit
+        if not exact < 2**53 or abs(exact - round(exact)) > _ROUNDING * exact:
             below = max(1, math.floor(min(exact, 1e15)))
             raise InputError(
                 f"sample_rate_hz = {sample_rate_hz:.15g} does not divide a gate into whole samples"
-                f": it must be a multiple of {1 / duration:.15g}, such as {below / duration:.15g} "
-                f"or {(below + 1) / duration:.15g}; or set the gate time"
+                f": it must be a multiple of {unit:.12g}, such as {below * unit:.15g} or "
+                f"{(below + 1) * unit:.15g}; or set the gate time"
             )
         self._check_rate(sample_rate_hz)
-        if carrier and held.sideband_clearance(count, duration, carrier) < _RESONANT:
+        if clearance(count := parts * round(exact)) < _RESONANT:
+            better = nearest(count)
             warn(
                 f"at sample_rate_hz = {sample_rate_hz:.6g}, a sideband of the samples meets twice "
-                f"the carrier, and spoils the gate; error_budget() shows how much. "
-                f"{held.clear_count(count, duration, carrier) / duration:.15g} is clear of it"
+                f"the carrier, and spoils the gate; error_budget() shows how much"
+                + (f". {better / duration:.15g} is clear of it" if better else "")
             )
         return count
-
-    def _highest_count(self, waveform: Waveform, wanted: int, carrier: float | None) -> int:
-        """`wanted`, or as many below it as the device allows, down to a quarter."""
-        duration = waveform.duration
-        allowed = int(min(wanted, self._highest_rate * duration * (1 + _ROUNDING)))
-        for count in range(allowed, wanted // 4, -1):
-            if not carrier or held.sideband_clearance(count, duration, carrier) >= held.CLEARANCE:
-                return count
-        raise DeviceLimitError(
-            f"the waveforms need a sample rate of about {wanted / duration:.3g} Hz, or at the "
-            f"least a quarter of that, above max_sample_rate_hz = {self._highest_rate:.6g}; a "
-            f"lower max_amplitude_hz makes them slower"
-        )
 
     def _check_rate(self, rate: float) -> None:
         if rate > self._highest_rate * (1 + _ROUNDING):
@@ -183,13 +214,14 @@ class ShapedDrive(Drive):
 
 def _require_own_gates(schedule: ProtectedSchedule, controls: list[ShapedControl]) -> None:
     """After an edit, H_c + U_c H_G U_c^+ may no longer be what the waveforms play."""
-    gates = {(g.sites[0], g.start): g.generator for g in schedule.gates if len(g.sites) == 1}
+    local = schedule.local_gates(schedule.gates)
+    gates = {(g.sites[0], g.start): g.generator for g in local if len(g.sites) == 1}
     fits = schedule.periods == 1 and not any(term.any() for term in schedule.counter_terms)
     for site, control in enumerate(controls):
         start = 0
         for loop, count in control.runs:
             periods = range(start, start + count) if loop.generator.any() else ()
-            fits &= loop.waveform.duration == schedule.gate_time
+            fits &= loop.period == schedule.gate_time
             fits &= all(np.array_equal(gates.pop((site, k), 0), loop.generator) for k in periods)
             start += count
         fits &= start == max(schedule.total_periods, 1)
@@ -200,13 +232,33 @@ def _require_own_gates(schedule: ProtectedSchedule, controls: list[ShapedControl
         )
 
 
+def _require_own_pulses(schedule: ProtectedSchedule, entangler: Entangler | None) -> None:
+    for gate in (gate for gate in schedule.gates if len(gate.sites) > 1):
+        ending = schedule.endings.get((gate.sites, gate.start))
+        fits = not ending and not entangler
+        if ending and entangler and len(gate.sites) == 2:
+            left = entangler.diagonal * np.exp(1j * ending.phases)
+            room = ending.share * schedule.period >= entangler.duration
+            fits = room and np.abs(left - left[0]).max() <= _SAME_PULSE
+        if not fits:
+            raise InputError(
+                f"the gate {gate.label} on {list(gate.sites)} was not compiled for this device's "
+                f"entangling pulse; compile its circuit with transpile(circuit, backend)"
+            )
+
+
+def _loops(controls: Iterable[ShapedControl]) -> set[Loop]:
+    return {loop for control in controls for loop, _ in control.runs}
+
+
 @lru_cache(maxsize=512)
-def _samples(waveform: Waveform, count: int) -> np.ndarray:
-    found = held.held_samples(waveform, count)
+def _samples(loop: Loop, count: int) -> np.ndarray:
+    waveform, resting = loop.waveform, round(count * loop.rest)
+    found = held.held_samples(waveform, count - resting)
     if isinstance(found, Failure):
         rate = held.sample_count(waveform) / waveform.duration
         raise InputError(f"the sample rate is too low: {found.message}, at {rate:.6g} Hz")
-    return found
+    return np.pad(found, ((0, 0), (0, resting)))
 
 
 def _dressed(loops: tuple[Loop, ...], generator: np.ndarray, count: int) -> np.ndarray:
@@ -215,7 +267,7 @@ def _dressed(loops: tuple[Loop, ...], generator: np.ndarray, count: int) -> np.n
     With the path U_k of their held samples, sample k must do U_(k+1) exp(-i G / count) U_k^+.
     """
     qudit, dt = loops[0].waveform.device, loops[0].waveform.duration / count
-    own = [traceless(qudit.hamiltonian(_samples(loop.waveform, count))) for loop in loops]
+    own = [traceless(qudit.hamiltonian(_samples(loop, count))) for loop in loops]
     paths = (running_products(np.moveaxis(exponential(h, dt), 0, 2)) for h in own)
     frames = kron([np.moveaxis(path, 2, 0) for path in paths])
     if np.ptp(np.linalg.eigvalsh(generator)) / count + len(loops) * qudit.width * dt > MAX_PHASE:

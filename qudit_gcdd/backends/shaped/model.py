@@ -13,9 +13,10 @@ from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise.model import checked_amplitude_rms
 from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram, comparison
-from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 from qudit_gcdd.pulses.program import DriveModel, Response, linked_atoms
 from qudit_gcdd.pulses.spectra import bandwidth_hz
+from qudit_gcdd.tuning.synthesis.entangler import Entangler
 
 _CHANNELS_SHOWN = 18
 """A judgement: about a screen."""
@@ -30,6 +31,8 @@ _MEANINGS = {
     "counter-rotating terms": "what the frame of the carrier leaves out, with the sidebands",
     "drive amplitude": "its variation from run to run, by amplitude_rms",
     "scattering": "spontaneous emission, with the loss to other levels",
+    "Rydberg decay": "and what a pulse leaves excited; both count as loss",
+    "Doppler shifts": "during the Rydberg pulses",
 }
 
 
@@ -67,6 +70,19 @@ class DrivenModel(DriveModel):
     def carrier_hz(self) -> float:
         """The frequency that the samples modulate. Here the drift is given in its frame."""
         return 0.0
+
+    @property
+    def entangler(self) -> Entangler | None:
+        """The pulse between two sites. With none, such gates are idealised."""
+        return None
+
+    def pulse(self, atoms: tuple[int, ...], start: float) -> RydbergPulse:
+        """The entangler's samples, at their place in a program."""
+        raise NotImplementedError
+
+    def check_pulse(self, pulse: RydbergPulse) -> None:
+        """Raise a `DeviceLimitError` if this device cannot play it."""
+        self.effect(pulse)
 
     def response(self, channels: Sequence[Channel], variant: str) -> Response:
         """The Hamiltonian of the drives."""
@@ -109,10 +125,10 @@ class DrivenModel(DriveModel):
             causes["counter-rotating terms"] = comparison.infidelity(schedule, played, corrected)
         causes["drive amplitude"] = self._amplitude_error(real, played)
         survival = 1.0
-        if any(response.scatters for response in real.responses):
-            decays = [comparison.decay(real, site) for site in used]
-            process, survival = (math.prod(decay[k] for decay in decays) for k in (0, 1))
-            causes["scattering"] = comparison.average_infidelity(schedule, process, survival)
+        for cause, parts in self._decays(real, used).items():
+            process, own = (math.prod(part[k] for part in parts) for k in (0, 1))
+            causes[cause] = comparison.average_infidelity(schedule, process, own)
+            survival *= own
         notes = []
         if comparison.is_rough(schedule):
             notes.append(
@@ -146,12 +162,26 @@ class DrivenModel(DriveModel):
                 f"Gates between sites: {len(program.interactions)}. They are idealised: the "
                 f"channels cannot make them, and no mechanism is modelled."
             )
+        if pulses := program.rydberg_pulses:
+            rabi = max(np.abs(pulse.samples).max() for pulse in pulses) / np.pi
+            longest = max(pulse.duration for pulse in pulses)
+            notes.append(
+                f"Rydberg pulses: {len(pulses)}, of up to {quantity(longest, 's')} "
+                f"and a Rabi frequency of {quantity(rabi, 'Hz')}."
+            )
         notes += [*self._remarks(program), "error_budget() gives every cause of error but a bath."]
         return Summary(title, header, rows, notes)
 
     def conventions(self) -> list[str]:
         """The sign of a channel."""
         return ["Channel k of a site adds Omega(t) drives[k] + h.c. to the drift"]
+
+    def _decays(
+        self, program: PulseProgram, used: list[int]
+    ) -> dict[str, list[tuple[float, float]]]:
+        """For each cause that is not unitary: the process fidelity and survival of its parts."""
+        scatters = any(response.scatters for response in program.responses)
+        return {"scattering": [comparison.decay(program, s) for s in used]} if scatters else {}
 
     def _units(self, amplitude: float) -> dict[str, str]:
         """Further columns of the summary, for |Omega| = `amplitude`."""

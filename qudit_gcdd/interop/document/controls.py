@@ -39,6 +39,7 @@ def encode_controls(controls: Sequence[SiteControl]) -> dict[str, Any]:
                 **encode_record(loop.waveform.series),
                 "coefficients": encode_array(loop.waveform.coefficients),
                 "generator": encode_array(loop.generator),
+                "period": loop.period,
             }
             for loop in loops
         ],
@@ -90,7 +91,8 @@ def _decode_loops(document: dict[str, Any]) -> list[Loop]:
     _require_room(waveforms)
     for number, waveform in enumerate(waveforms):
         with located(f"loops[{number}]"):
-            loops.append(Loop(waveform, decode_array(document["loops"][number]["generator"])))
+            entry = document["loops"][number]
+            loops.append(Loop(waveform, decode_array(entry["generator"]), entry["period"]))
     return loops
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.backends.rb87.raman import RamanModel
 from qudit_gcdd.backends.rb87.rf import RfModel
+from qudit_gcdd.backends.rb87.rydberg.gate import Blockade
 from qudit_gcdd.backends.shaped.model import DrivenModel
 from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop.document.arrays import decode_array, encode_record
@@ -12,7 +13,7 @@ from qudit_gcdd.interop.document.controls import decode_qudit, encode_qudit
 from qudit_gcdd.interop.document.schedules import decode_schedule, encode_schedule
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
-from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 from qudit_gcdd.pulses.program import DriveModel
 
 _DRIVEN = {model.drive: model for model in (DrivenModel, RfModel, RamanModel)}
@@ -21,12 +22,14 @@ _PLAIN = ("dt", "atom", "solved_for")
 
 def encode_program(program: PulseProgram) -> dict[str, Any]:
     """The entries of a program's document."""
+    pulses = [encode_record(pulse, readable=0) for pulse in program.rydberg_pulses]
     return {
         **{key: getattr(program, key) for key in _PLAIN},
         "schedule": encode_schedule(program.schedule),
         "model": _encode_model(program.model),
         "channels": [encode_record(channel, readable=0) for channel in program.channels],
         "interactions": [encode_record(term, readable=0) for term in program.interactions],
+        **({"rydberg_pulses": pulses} if pulses else {}),
     }
 
 
@@ -47,6 +50,10 @@ def decode_program(document: dict[str, Any]) -> PulseProgram:
         interactions=tuple(
             _decode(Interaction, term, "samples", f"interactions[{k}]") for k, term in terms
         ),
+        rydberg_pulses=tuple(
+            _decode(RydbergPulse, pulse, "samples", f"rydberg_pulses[{k}]")
+            for k, pulse in enumerate(document.get("rydberg_pulses", ()))
+        ),
         **{key: document[key] for key in _PLAIN},
     )
 
@@ -55,7 +62,10 @@ def _encode_model(model: DriveModel) -> dict[str, Any]:
     if type(model) is AtomModel:
         return encode_record(model, readable=0)
     if isinstance(model, DrivenModel) and type(model) in _DRIVEN.values():
-        return {"drive": model.drive, **encode_record(model), "qudit": encode_qudit(model.qudit)}
+        entry = {"drive": model.drive, **encode_record(model), "qudit": encode_qudit(model.qudit)}
+        return entry | (
+            {"blockade": encode_record(entry["blockade"])} if "blockade" in entry else {}
+        )
     raise FileFormatError(
         f"the program's {type(model).__name__} is a Python class of your own, which this file "
         f"cannot hold; .csv holds its samples"
@@ -67,6 +77,8 @@ def _decode_model(entry: dict[str, Any]) -> DriveModel:
         return _decode(AtomModel, entry, "couplings", "model")
     with located("model"):
         fields = {**entry, "qudit": decode_qudit(entry["qudit"])}
+        if "blockade" in entry:
+            fields["blockade"] = Blockade(**entry["blockade"])
         return _DRIVEN[fields.pop("drive")](**fields)
 
 

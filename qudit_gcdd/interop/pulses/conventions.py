@@ -71,6 +71,10 @@ def header(program: PulseProgram, interactions: bool = False) -> list[str]:
     ]
     if program.interactions and not interactions:
         lines.append(f"INCOMPLETE: {_interactions(program)}")
+    lines += [
+        f"rydberg{k}: atoms {p.atoms[0]} and {p.atoms[1]} from {p.start!r} s with dt {p.dt!r} s"
+        for k, p in enumerate(program.rydberg_pulses)
+    ]
     return lines + [f"{c.name}: atom {c.atom} {frequency_text(c)}" for c in program.channels]
 
 

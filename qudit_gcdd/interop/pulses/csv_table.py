@@ -25,6 +25,10 @@ def write_csv(program: PulseProgram, file: BinaryIO) -> None:
     conventions.warn_of_interactions(conventions.checked_program(program), "a CSV file")
     titles = [f"{c.name}.{p} [{conventions.UNIT}]" for c in program.channels for p in ("re", "im")]
     lines = [f"# {line}" for line in conventions.header(program)]
+    for number, pulse in enumerate(program.rydberg_pulses):
+        for name, values in (("real", pulse.samples.real), ("imaginary", pulse.samples.imag)):
+            numbers = ",".join(map(repr, values.tolist()))
+            lines.append(f"# rydberg{number} {name} parts (load does not read these),{numbers}")
     file.write("\n".join([*lines, ",".join(["time [s]", *titles]), ""]).encode())
     for part in chunks(range(program.num_samples)):
         samples = np.stack([c.samples[part.start : part.stop] for c in program.channels], axis=1)

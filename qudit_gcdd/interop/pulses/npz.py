@@ -1,7 +1,7 @@
 """Programs as NPZ files: plain arrays, from which the whole program can be rebuilt."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,12 +13,13 @@ from qudit_gcdd.interop.document import codec
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
-from qudit_gcdd.pulses.channels import CarrierChannel
+from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 
 _COLUMNS = {"atoms": "atom", "detunings_hz": "detuning_hz", "polarizations": "polarization"}
 _WITH_CARRIERS = {**_COLUMNS, "carriers_hz": "carrier_hz"}
 _KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_WITH_CARRIERS}
-_TERM = re.compile(r"(interaction[0-9]{1,9})_(?:atoms|start|samples)")
+_PARTS: dict[str, Any] = {"interaction": Interaction, "rydberg": RydbergPulse}
+_TERM = re.compile(r"(interaction[0-9]{1,9}|rydberg[0-9]{1,9})_(?:atoms|start|dt|samples)")
 
 
 def write_npz(program: PulseProgram, file: BinaryIO) -> None:
@@ -31,11 +32,15 @@ def write_npz(program: PulseProgram, file: BinaryIO) -> None:
         "names": [channel.name for channel in channels],
         **{key: [getattr(c, field) for c in channels] for key, field in _columns(channels).items()},
         "samples": np.array([channel.samples for channel in channels]),
-        "context": codec.to_text(replace(program, channels=(), interactions=())).encode(),
+        "context": codec.to_text(
+            replace(program, channels=(), interactions=(), rydberg_pulses=())
+        ).encode(),
     }
-    for number, term in enumerate(program.interactions):
-        for field in ("atoms", "start", "samples"):
-            arrays[f"interaction{number}_{field}"] = getattr(term, field)
+    for name, parts in zip(_PARTS, (program.interactions, program.rydberg_pulses), strict=True):
+        for number, part in enumerate(parts):
+            arrays |= {
+                f"{name}{number}_{f.name}": getattr(part, f.name) for f in fields(_PARTS[name])
+            }
     size = sum(np.asarray(array).nbytes + 512 for array in arrays.values())
     limits.at_most("the size of the file in bytes", size, limits.MAX_DATA_BYTES)
     np.savez(file, **arrays)
@@ -59,7 +64,7 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
     if len(set(names)) < len(names):
         raise FileFormatError("names lists a channel twice")
     dt = _checks.positive("dt_s", arrays["dt_s"].tolist()) if "dt_s" in arrays else None
-    terms = _interactions(arrays)
+    terms, pulses = (_parts(arrays, name) for name in _PARTS)
     if like is None:
         with located("context"):
             context = codec.from_text(_text(arrays, "context", ""), (PulseProgram,))
@@ -73,7 +78,9 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
             kind(name, samples=samples[k], **{field: own[k] for field, own in columns.items()})
             for k, name in enumerate(names)
         )
-        return _complete(replace(context, dt=dt, channels=channels, interactions=terms))
+        return _complete(
+            replace(context, dt=dt, channels=channels, interactions=terms, rydberg_pulses=pulses)
+        )
     if dt is not None and not np.isclose(dt, like.dt, rtol=1e-9, atol=0):
         raise FileFormatError(f"dt_s is {dt!r}, but the program has dt = {like.dt!r} s")
     program = conventions.with_rows(like, dict(zip(names, samples, strict=True)))
@@ -82,7 +89,11 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
         own = [getattr(by_name[name], field) for name in names]
         if _listed(arrays, key, len(names), own) != own:
             raise FileFormatError(f"its {key} differ from those of the program given as like")
-    return replace(program, interactions=terms or program.interactions)
+    return replace(
+        program,
+        interactions=terms or program.interactions,
+        rydberg_pulses=pulses or program.rydberg_pulses,
+    )
 
 
 def _columns(channels: tuple[Channel, ...]) -> dict[str, str]:
@@ -106,22 +117,27 @@ def _text(arrays: dict[str, np.ndarray], key: str, default: str) -> str:
     return value if isinstance(value, str) else value.decode(errors="replace")
 
 
-def _interactions(arrays: dict[str, np.ndarray]) -> tuple[Interaction, ...]:
-    prefixes = {match[1] for key in arrays if (match := _TERM.fullmatch(key))}
+def _parts(arrays: dict[str, np.ndarray], name: str) -> tuple[Any, ...]:
+    prefixes = {m[1] for key in arrays if key.startswith(name) and (m := _TERM.fullmatch(key))}
     terms = []
     for prefix in sorted(prefixes, key=lambda prefix: (len(prefix), prefix)):
-        keys = [f"{prefix}_{field}" for field in ("atoms", "start", "samples")]
+        keys = [f"{prefix}_{field.name}" for field in fields(_PARTS[name])]
         if missing := [key for key in keys if key not in arrays]:
             raise FileFormatError(f"it has no array {missing[0]!r}")
-        atoms, start, samples = (arrays[key] for key in keys)
+        *numbers, samples = (arrays[key] for key in keys)
         with located(prefix):
-            terms.append(Interaction(atoms.tolist(), start.tolist(), samples))
+            terms.append(_PARTS[name](*(number.tolist() for number in numbers), samples))
     return tuple(terms)
 
 
 def _complete(program: PulseProgram) -> PulseProgram:
     """The program, with a warning if an edit has lost the interaction of a gate."""
-    present = {term.atoms for term in program.interactions}
+    if (missing := len(program.schedule.endings) - len(program.rydberg_pulses)) > 0:
+        warn(f"the file lacks {missing} of the Rydberg pulses that its gates need")
+        return program
+    present = {term.atoms for term in program.interactions} | {
+        p.atoms for p in program.rydberg_pulses
+    }
     for gate in program.schedule.gates:
         if len(gate.sites) > 1 and gate.sites not in present and gate.width > 1e-9:
             warn(f"the file has no interaction for the gate on atoms {list(gate.sites)}")

@@ -1,11 +1,13 @@
 """Pulses for `qiskit.pulse` and qiskit-dynamics, both of which need Qiskit 1.3."""
 
 import warnings
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from qudit_gcdd._optional import require
+from qudit_gcdd.errors import warn
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.pulses.terms import sampled_terms
 from qudit_gcdd.pulses import PulseProgram
@@ -28,8 +30,15 @@ def to_qiskit_pulse(
     pulse = require("qiskit.pulse", "dynamics", "to_qiskit_pulse")
     scale = conventions.checked_scale(conventions.checked_program(program), amplitude_scale)
     conventions.warn_of_interactions(program, "a qiskit.pulse.Schedule")
+    if program.rydberg_pulses:
+        warn(
+            "a qiskit.pulse.Schedule has one sample time, so the Rydberg pulses are not played; "
+            "they are in its metadata. to_signals and to_openpulse play them"
+        )
     carriers = {f"d{k}": conventions.carrier_hz(c) for k, c in enumerate(program.channels)}
     metadata = {"dt": program.dt, "amplitude_scale": scale, "carriers_hz": carriers}
+    if program.rydberg_pulses:
+        metadata["rydberg_pulses"] = [asdict(own) for own in program.rydberg_pulses]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of the module that was asked for
         plays = [
@@ -40,7 +49,7 @@ def to_qiskit_pulse(
 
 
 def to_signals(program: PulseProgram) -> list[Any]:
-    """A qiskit-dynamics `DiscreteSignal` for each channel, for your own model of the atom.
+    """A qiskit-dynamics `DiscreteSignal` for each channel, and then for each Rydberg pulse.
 
     The `complex_value` of each is Omega(t) exp(-i Delta t) in rad/s. Minus that multiplies the
     raising operator, in the frame of the resonance. For a channel with a `carrier_hz` it is
@@ -53,6 +62,9 @@ def to_signals(program: PulseProgram) -> list[Any]:
             program.dt, np.array(c.samples), carrier_freq=conventions.carrier_hz(c), name=c.name
         )
         for c in program.channels
+    ] + [
+        dynamics.DiscreteSignal(p.dt, np.array(p.samples), p.start, name=f"rydberg{k}")
+        for k, p in enumerate(program.rydberg_pulses)
     ]
 
 

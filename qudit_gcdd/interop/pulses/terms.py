@@ -17,14 +17,14 @@ def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarra
     Their sum is `program.hamiltonian`, in rad/s, with the interactions.
     """
     count, dims = program.num_samples, program.dims
-    groups = {term.atoms for term in program.interactions}
+    groups = {term.atoms for term in program.joint_hamiltonians}
     operators = sum(d * d for d in dims) + sum(math.prod(dims[a] for a in g) ** 2 for g in groups)
     _checks.dense_dimension("the register", dims, operators)
     blocks: dict[tuple[int, ...], list[tuple[int, np.ndarray]]] = {
         (atom,): [(0, program.block_hamiltonians((atom,), range(count)))]
         for atom in range(len(dims))
     }
-    for term in program.interactions:
+    for term in program.joint_hamiltonians:
         blocks.setdefault(term.atoms, []).append((term.start, term.samples))
     for atoms, stretches in blocks.items():
         size = math.prod(dims[atom] for atom in atoms)

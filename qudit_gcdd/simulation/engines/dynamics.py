@@ -154,7 +154,7 @@ class _Redfield:
 
     def derivative(self, evolution: LayerEvolution) -> Derivative:
         wires = tuple(range(len(self.dims)))
-        emitters = [wire for wire in wires if evolution.scatters(wire)]
+        emitters = evolution.emitters
 
         def redfield(time: float, cell: int, variables: np.ndarray) -> np.ndarray:
             states, memory = variables[: self.batch], variables[self.batch :]
@@ -169,10 +169,10 @@ class _Redfield:
             )
             change[self.batch :] -= self.rates[:, None, None] * memory
             drift = (outer @ inner).sum(axis=0)
-            for wire in emitters:
+            for emitter in emitters:
                 jumps, loss = (
-                    adjoint @ embed(operator, [wire], self.dims) @ unitary
-                    for operator in evolution.scattering(wire, np.array(cell))
+                    adjoint @ embed(operator, emitter, self.dims) @ unitary
+                    for operator in evolution.scattering(emitter, np.array(cell))
                 )
                 outer, inner = np.r_[outer, dagger(jumps)], np.r_[inner, jumps / 2]
                 drift = drift + ((dagger(jumps) @ jumps).sum(axis=0) + loss) / 2

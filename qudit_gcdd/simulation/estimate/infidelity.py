@@ -37,6 +37,11 @@ def estimate_infidelity(
             f"estimate_infidelity needs a ProtectedSchedule, got {type(schedule).__name__}; "
             f"compile a circuit first, or take a program's .schedule"
         )
+    if schedule.endings:
+        raise InputError(
+            "the estimate does not cover gates that end in an entangling pulse, whose decay is "
+            "their largest error; use error_budget() or gate_fidelity on the schedule's pulses"
+        )
     checked_noise(noise, schedule.dims, "the schedule")
     errors = ErrorSum(schedule, acting_couplings(noise), noise.amplitude_noise if noise else ())
     if errors.split_baths:

@@ -13,6 +13,7 @@ from qudit_gcdd.transpiler.passes.place_and_route import PlaceAndRoute
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
 from qudit_gcdd.transpiler.passes.search_periods import SearchPeriods, timed_passes
 from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
+from qudit_gcdd.transpiler.passes.synthesize_gates import SynthesizeGates
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "ScheduleLayers",
     "SearchPeriods",
     "ShapeControls",
+    "SynthesizeGates",
     "TranslateGates",
     "timed_passes",
 ]

@@ -90,7 +90,9 @@ def _product(block: _Block) -> Unitary:
             matrix = apply(operation.to_matrix(), [wires.index(w) for w in own], dims, matrix)
     # Users' matrices may each be a little off unitary. One Newton step keeps that from adding up.
     matrix = matrix @ (3 * identity - dagger(matrix) @ matrix) / 2
-    labels = [node.operation.label for node in block.members]
-    return Unitary(
-        dims, matrix, "; ".join(labels) if len(labels) <= _LABELS_SHOWN else f"{len(labels)} gates"
-    )
+    return Unitary(dims, matrix, joined_label([node.operation.label for node in block.members]))
+
+
+def joined_label(labels: list[str]) -> str:
+    """The name of several gates in a row."""
+    return "; ".join(labels) if len(labels) <= _LABELS_SHOWN else f"{len(labels)} gates"

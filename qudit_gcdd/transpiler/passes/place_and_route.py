@@ -1,5 +1,7 @@
 """Put the circuit on the device."""
 
+from functools import partial
+
 from qiskit.circuit import QuantumRegister
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
@@ -8,13 +10,19 @@ from qudit_gcdd.transpiler.dags import filled, nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 from qudit_gcdd.transpiler.routing import lay_out_and_route
+from qudit_gcdd.transpiler.runs import pulse_bound
+
+_ROUTES = 6
+"""A judgement: each is already the best of Sabre's trials, and all take less than one waveform."""
 
 
 class PlaceAndRoute(TransformationPass):
     """Gives each wire a site of its dimension, and swaps wires until every gate can run.
 
     Needs `TranslateGates`. Afterwards the wires are the device's sites. Sets Qiskit's own `layout`,
-    `final_layout` and `original_qubit_indices`. Without a device it does nothing.
+    `final_layout` and `original_qubit_indices`. Without a device it does nothing. Where gates are
+    made of entangling pulses, it takes the route with the fewest: a swap costs three, and less
+    where it merges with a neighbour.
 
     >>> from qudit_gcdd import QuditCircuit, transpile
     >>> from qudit_gcdd.backends import GenericQuditBackend
@@ -35,9 +43,13 @@ class PlaceAndRoute(TransformationPass):
         if device is None:
             return dag
         dims = self.property_set["gcdd_dims"]
-        nodes, initial, final = lay_out_and_route(
-            nodes_of(dag), dims, device, options.initial_layout, options.seed
-        )
+        given = nodes_of(dag)
+        route = partial(lay_out_and_route, given, dims, device, options.initial_layout)
+        best = route(options.seed)
+        if options.entangles and len(best[0]) > len(given):
+            others = (route(options.seed + k) for k in range(1, _ROUTES))
+            best = min(best, *others, key=lambda found: pulse_bound(found[0]))
+        nodes, initial, final = best
         physical = DAGCircuit()
         physical.name, physical.metadata = dag.name, dag.metadata
         physical.global_phase = dag.global_phase

@@ -1,6 +1,7 @@
 """Lay the gates out in time."""
 
 import math
+from collections import defaultdict
 
 from qiskit.circuit import Barrier
 from qiskit.dagcircuit import DAGCircuit
@@ -23,7 +24,8 @@ _ROUNDING = 1e-12
 class ScheduleLayers(AnalysisPass):
     """Starts each gate in the first period in which its sites are free.
 
-    A delay that is no whole number of periods is rounded up, with a warning. Needs
+    Entangling pulses wait for those on any pair that is coupled to theirs. A delay that is no whole
+    number of periods is rounded up, with a warning. Needs
     `ChooseGateTime` and `ChoosePeriods`. Sets `gcdd_gates` and `gcdd_total_periods`.
 
     >>> from qudit_gcdd import QuditCircuit, transpile
@@ -45,10 +47,15 @@ class ScheduleLayers(AnalysisPass):
         periods = self.property_set["gcdd_periods"]
         period = self.property_set["gcdd_gate_time"] / periods
         free = [0] * dag.num_qubits()
-        gates, rounded = [], []
+        gates, rounded, options = [], [], self.options
+        blockaded: defaultdict[int, set[int]] = defaultdict(set)
         for (operation, sites, _), generator in self.property_set["gcdd_generators"]:
             start = max((free[site] for site in sites), default=0)
             if generator is not None:
+                if len(sites) > 1 and options.entangles and options.device:
+                    while not blockaded[start].isdisjoint(sites):
+                        start += periods
+                    blockaded[start].update(*(options.device.graph[site] for site in sites))
                 gates.append(ScheduledGate(operation.label, sites, generator, start))
                 length = periods
             elif isinstance(operation, Delay):

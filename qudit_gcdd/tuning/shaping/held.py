@@ -72,23 +72,9 @@ def held_samples(waveform: Waveform, count: int) -> np.ndarray | Failure:
     return too_few
 
 
-def sample_count(waveform: Waveform, carrier: float | None = None) -> int:
-    """How many samples to hold. It is the same for all gates of one device and duration.
-
-    Args:
-        waveform: Any waveform of the schedule.
-        carrier: The angular frequency that the samples modulate, if the drive is a real field
-            with a counter-rotating term. The count is then raised until it is clear of it.
-    """
-    count = math.ceil(waveform.duration * waveform.frequency_bound / SAMPLE_ANGLE)
-    return count if carrier is None else clear_count(count, waveform.duration, carrier)
-
-
-def clear_count(count: int, duration: float, carrier: float) -> int:
-    """The first count from this one on whose sidebands are clear of the counter-rotating term."""
-    while sideband_clearance(count, duration, carrier) < CLEARANCE:
-        count += 1
-    return count
+def sample_count(waveform: Waveform) -> int:
+    """How many samples to hold. It is the same for all gates of one device and duration."""
+    return math.ceil(waveform.duration * waveform.frequency_bound / SAMPLE_ANGLE)
 
 
 def sideband_clearance(count: int, duration: float, carrier: float) -> float:

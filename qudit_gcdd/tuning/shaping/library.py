@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from threading import Lock
 
 import numpy as np
@@ -18,6 +18,7 @@ from qudit_gcdd.tuning.shaping import site_noise
 from qudit_gcdd.tuning.shaping.durations import shortest
 from qudit_gcdd.tuning.shaping.results import Failure, Shaped
 from qudit_gcdd.tuning.shaping.search import shape, unprotected
+from qudit_gcdd.tuning.synthesis.entangler import Entangler
 
 _REMEMBERED = 512
 """A judgement: with its path, a qutrit's waveform takes 0.5 MB."""
@@ -36,11 +37,13 @@ class Shaping:
         qudit: The drift and the drives, which all sites share.
         amplitude_rms: The relative error of a drive, where the noise model names none.
         area_cost: The infidelity from each radian of the integral of |Omega|.
+        entangler: The pulse between two sites. With none, such gates are idealised.
     """
 
     qudit: DrivenQudit
     amplitude_rms: float = 0.0
     area_cost: float = 0.0
+    entangler: Entangler | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from qudit_gcdd._tables import quantity
 from qudit_gcdd.control.shaped import Loop, ShapedControl
 from qudit_gcdd.control.waveform import Waveform
 from qudit_gcdd.errors import DeviceLimitError, warn
+from qudit_gcdd.linalg.exponentials import exponential
 from qudit_gcdd.linalg.generators import fourier_matrix, narrowest_generator
 from qudit_gcdd.linalg.tensor import traceless
 from qudit_gcdd.noise import NoiseModel
@@ -87,19 +88,37 @@ class Planner:
         self._warn_if_exposed(found, names)
         loops: dict[tuple[Request, bytes], Loop] = {}
 
-        def loop(request: Request, gate: ScheduledGate | None) -> Loop:
-            own = gate.generator if gate and len(gate.sites) == 1 else request.generator
+        def loop(request: Request, gate: ScheduledGate | None, site: int) -> Loop:
+            own = self._generator(gate, site)
             if (key := (request, own.tobytes())) not in loops:
-                loops[key] = Loop(_waveform(found[request]), own)
+                loops[key] = Loop(_waveform(found[request]), own, duration)
             return loops[key]
 
-        return tuple(_merged([(loop(r, gate), count) for r, gate, count in own]) for own in planned)
+        return tuple(
+            _merged([(loop(request, gate, site), count) for request, gate, count in own])
+            for site, own in enumerate(planned)
+        )
+
+    def _generator(self, gate: ScheduledGate | None, site: int) -> np.ndarray:
+        """What the site's own waveform does in a gate. Under an idealised one, it idles."""
+        if gate and len(gate.sites) == 1:
+            return gate.generator
+        if gate and (entangler := self.shaping.entangler):
+            if (key := gate.generator.tobytes()) not in self._parts:
+                parts = entangler.before(gate.unitary(), gate.label)
+                self._parts[key] = [narrowest_generator(part) for part in parts]
+            return self._parts[key][gate.sites.index(site)]
+        return np.zeros_like(self.shaping.qudit.drift)
 
     def _request(
         self, gate: ScheduledGate | None, site: int, duration: float | None, wait: int = 1
     ) -> Request:
-        single = gate is not None and len(gate.sites) == 1
-        generator = gate.generator if gate and single else np.zeros_like(self.shaping.qudit.drift)
+        joint, entangler = gate is not None and len(gate.sites) > 1, self.shaping.entangler
+        generator = self._generator(gate, site)
+        if joint and entangler and duration:  # the waveform ends early, and the drift goes on
+            rest = entangler.rest(duration)
+            target = exponential(self.shaping.qudit.drift, -rest) @ exponential(generator)
+            generator, duration = narrowest_generator(target), duration - rest
         request = Request(self.shaping, traceless(generator).round(_DIGITS), self.seed, duration)
         if not self.protect:
             return request
@@ -110,7 +129,7 @@ class Planner:
             shaping=replace(self.shaping, amplitude_rms=self._amplitudes[site]),
             fields=fields,
             repeats=repeats if fields and gate is None else 1,
-            shifted=bool(fields) and gate is not None and not single,
+            shifted=bool(fields) and joint and not entangler,
         )
 
     def _default_time(self, gates: Sequence[ScheduledGate]) -> float:
@@ -123,9 +142,14 @@ class Planner:
             return found
         # With nothing else to go by, it is the time of a Fourier gate.
         fourier = ScheduledGate("H", (0,), narrowest_generator(fourier_matrix(qudit.dim)), 0)
-        singles = [g for g in gates if len(g.sites) == 1 and g.width] or [fourier]
-        names = {self._request(g, g.sites[0], None): f"the gate {g.label!r}" for g in singles}
+        own = [(g, s) for g in gates for s in g.sites if traceless(self._generator(g, s)).any()]
+        names = {
+            self._request(gate, site, None): f"the gate {gate.label!r}"
+            for gate, site in own or [(fourier, 0)]
+        }
         longest = max(_waveform(found).duration for found in self._required(names).values())
+        if self.shaping.entangler and any(len(gate.sites) > 1 for gate in gates):
+            longest += self.shaping.entangler.slot
         unit = 10.0 ** (math.floor(math.log10(longest)) - 1)
         return float(f"{math.ceil(longest / unit) * unit:.1e}")
 
@@ -161,6 +185,10 @@ class Planner:
                 f"A longer gate_time or a higher max_amplitude_hz helps, unless the noise is "
                 f"faster than the drive"
             )
+
+    @cached_property
+    def _parts(self) -> dict[bytes, list[np.ndarray]]:
+        return {}
 
     @cached_property
     def _fields(self) -> list[Fields]:

@@ -115,12 +115,12 @@ def _turned(unitary: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _emission(evolution: LayerEvolution, cell: int) -> np.ndarray | None:
     """The Lindblad terms and the loss that the drive causes in one cell, on rows of a matrix."""
-    emitters = [wire for wire in range(len(evolution.dims)) if evolution.scatters(wire)]
+    emitters = evolution.emitters
     if not emitters:
         return None
     parts = [
-        [embed(x, [wire], evolution.dims) for x in evolution.scattering(wire, np.array(cell))]
-        for wire in emitters
+        [embed(x, own, evolution.dims) for x in evolution.scattering(own, np.array(cell))]
+        for own in emitters
     ]
     jumps = np.concatenate([own for own, _ in parts])
     drift = ((dagger(jumps) @ jumps).sum(axis=0) + sum(loss for _, loss in parts)) / 2

@@ -71,7 +71,7 @@ class Cluster:
         own = {number: term for number, term in enumerate(terms) if term.wires[0] in wires}
         self.operators = {n: self._extend(term.operator, term.wires) for n, term in own.items()}
         self.factors = {n: _factors(term, wires, evolution.dims) for n, term in own.items()}
-        self.emitters = [wire for wire in wires if evolution.scatters(wire)]
+        self.emitters = [own for own in evolution.emitters if own[0] in wires]
 
     def empty_memory(self) -> Memory:
         """The memory of this layer alone, at its start."""
@@ -96,8 +96,8 @@ class Cluster:
             left, right = self.factors[number]
             dissipators.append(Dissipator(number, turned(left), turned(right), inner))
         cells = (times * self.evolution.cells / self.evolution.duration).astype(int)
-        for wire in self.emitters:
-            jumps, rate = (self._extend(x, (wire,)) for x in self.evolution.scattering(wire, cells))
+        for own in self.emitters:
+            jumps, rate = (self._extend(x, own) for x in self.evolution.scattering(own, cells))
             for jump in jumps.swapaxes(0, 1):
                 lowered = adjoint @ jump
                 dissipators.append(Dissipator(None, adjoint, lowered, lowered @ unitary / 2))

@@ -142,7 +142,7 @@ class NativeEngine(RedfieldEngine):
         past: Memory = {}
         confirmed: Counter[object] = Counter()
         for number, evolution in enumerate(problem.evolutions()):
-            if problem.unitary:
+            if not problem.terms and not evolution.emitters:
                 for mark in problem.marks(evolution) * evolution.duration / evolution.cells:
                     yield Snapshot(evolution, mark[None], states[None])
             else:

@@ -59,6 +59,7 @@ class NoisyEvolution(LayerEvolution):
     def __init__(self, quiet: LayerEvolution, own: Sequence[Cluster], marks: np.ndarray) -> None:
         super().__init__(quiet.schedule, quiet.layer, quiet.sites)
         self._quiet, self._marks, self._clusters = quiet, marks, {c.wires: c for c in own}
+        self.start, self.duration = quiet.start, quiet.duration
         self.cells, self.cycle, self.smooth = quiet.cells, 0, quiet.smooth
         taken = {wire for wires in self._clusters for wire in wires}
         self.blocks = [*self._clusters, *(b for b in quiet.blocks if b[0] not in taken)]
@@ -87,13 +88,14 @@ class NoisyEvolution(LayerEvolution):
         """That without noise, and the widest shift by the noise."""
         return self._quiet.width(wires) + self._shift(wires)
 
-    def scatters(self, wire: int) -> bool:
+    @property
+    def emitters(self) -> list[Wires]:
         """As without noise."""
-        return self._quiet.scatters(wire)
+        return self._quiet.emitters
 
-    def scattering(self, wire: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def scattering(self, wires: Wires, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As without noise."""
-        return self._quiet.scattering(wire, cells)
+        return self._quiet.scattering(wires, cells)
 
     def _shift(self, wires: Wires) -> float:
         return sum(2 * c.strength for own, c in self._clusters.items() if set(own) & set(wires))

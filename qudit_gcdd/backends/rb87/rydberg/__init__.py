@@ -1,0 +1,1 @@
+"""The gate between two atoms: a laser pulse under Rydberg blockade."""

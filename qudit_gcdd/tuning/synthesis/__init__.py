@@ -1,0 +1,1 @@
+"""Gates on two qutrits, from one entangling pulse and gates on one."""
