@@ -17,6 +17,7 @@ NAMES = (
     "atom",
     "sampling",
     "laboratory",
+    "rydberg",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -23,6 +23,7 @@ def test_lines_lindblad_terms_and_amplitude_noise():
 def test_shaped_programs(name, drive):
     program = load(FOLDER / name)
     assert program.drive == drive
+    assert len(program.rydberg_pulses) == (drive != "driven")
     assert gate_fidelity(program.schedule) == pytest.approx(1, abs=1e-9)
     assert program.error_budget()["sampling"] < 1e-12
     assert (program.error_budget().photons > 0) == (drive == "raman")
@@ -31,6 +32,9 @@ def test_shaped_programs(name, drive):
 def test_a_table_with_a_carrier():
     program = load(FOLDER / "rf.json")
     assert (
-        load(FOLDER / "rf.csv", like=program.with_samples(0 * program.channels[0].samples[None]))
+        load(
+            FOLDER / "rf.csv",
+            like=program.with_samples([0 * own.samples for own in program.channels]),
+        )
         == program
     )
