@@ -105,8 +105,8 @@ def with_control_errors(subject: Any, errors: ControlErrors | None) -> Any:
 class _ReceivedProgram(PulseProgram):
     """A program in a static field, whose envelopes relax exponentially to each sample."""
 
-    zeeman: np.ndarray
-    time_constant: float | None
+    zeeman: np.ndarray | float = 0.0
+    time_constant: float | None = None
 
     def samples_on(self, atom: int, index: np.ndarray) -> np.ndarray:
         """The mean over each sample, which is what scattering needs."""

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -156,7 +156,7 @@ class PulseProgram(Record, Summarised):
     model: DriveModel
     atom: str
     solved_for: str
-    rydberg_pulses: tuple[RydbergPulse, ...] = field(default=(), kw_only=True)
+    rydberg_pulses: tuple[RydbergPulse, ...] = ()
 
     def __post_init__(self) -> None:
         _checks.instance("schedule", self.schedule, ProtectedSchedule)

@@ -8,6 +8,9 @@ from qiskit.dagcircuit import DAGCircuit
 
 from qudit_gcdd.circuit.conversion import qudit_operation
 
+_LABELS_SHOWN = 3
+"""A judgement: more labels than these do not fit in a row of a summary."""
+
 
 class Node(NamedTuple):
     """One instruction of a DAG."""
@@ -36,6 +39,11 @@ def qudit_nodes_of(dag: DAGCircuit, dims: Sequence[int], dt: float | None) -> li
         Node(qudit_operation(operation, [dims[wire] for wire in wires], dt), wires, clbits)
         for operation, wires, clbits in nodes_of(dag)
     ]
+
+
+def joined_label(labels: list[str]) -> str:
+    """The name of several gates in a row."""
+    return "; ".join(labels) if len(labels) <= _LABELS_SHOWN else f"{len(labels)} gates"
 
 
 def filled(dag: DAGCircuit, nodes: Iterable[Node]) -> DAGCircuit:

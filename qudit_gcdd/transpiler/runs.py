@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
+from qudit_gcdd.errors import DeviceLimitError
 from qudit_gcdd.linalg.tensor import embed
 from qudit_gcdd.transpiler.dags import Node
 from qudit_gcdd.tuning.synthesis.circuits import CZCircuit, nearest_unitary
@@ -15,6 +16,16 @@ from qudit_gcdd.tuning.synthesis.two_qutrits import MAX_CZ, cz_count_bound, synt
 
 _REMEMBERED = 4096
 """A judgement: a circuit with its key takes 4 kB."""
+
+
+def require_pairs(nodes: list[Node]) -> None:
+    """Refuse a gate on three or more wires, for a device that entangles two at a time."""
+    for operation, wires, _ in nodes:
+        if len(wires) > 2 and isinstance(operation, QuditGate):
+            raise DeviceLimitError(
+                f"the gate {operation.label!r} acts on {len(wires)} wires, but this device's "
+                f"pulses act on two; write it with gates on one and two wires"
+            )
 
 
 def circuit_of(gate: QuditGate) -> CZCircuit:

@@ -125,7 +125,7 @@ def test_the_format_has_every_field_gate_and_bath():
     model = json.loads(text_of(samples.full_noise()))
     model["couplings"] += json.loads(text_of(samples.measured_noise()))["couplings"]
     saved = {
-        PulseProgram: program,
+        PulseProgram: json.loads(text_of(load(Path(__file__).with_name("version_2") / "rf.json"))),
         AtomModel: program["model"],
         Channel: program["channels"][0],
         Interaction: program["interactions"][0],

@@ -5,13 +5,13 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
 from qudit_gcdd.circuit.conversion import wire_dimensions
-from qudit_gcdd.circuit.gates import QuditGate
 from qudit_gcdd.circuit.parameters import bound_phase, require_bound
-from qudit_gcdd.errors import DeviceLimitError, InputError, RoutingError
+from qudit_gcdd.errors import InputError, RoutingError
 from qudit_gcdd.noise.model import checked_noise
 from qudit_gcdd.transpiler.dags import Node, nodes_of
 from qudit_gcdd.transpiler.device import Device
 from qudit_gcdd.transpiler.options import Options
+from qudit_gcdd.transpiler.runs import require_pairs
 
 
 class CheckCircuit(AnalysisPass):
@@ -59,16 +59,6 @@ class CheckCircuit(AnalysisPass):
             self.options.noise, *((device.dims, "the device") if device else (dims, "the circuit"))
         )
         self.property_set["gcdd_dims"] = dims
-
-
-def require_pairs(nodes: list[Node]) -> None:
-    """Refuse a gate on three or more wires, for a device that entangles two at a time."""
-    for operation, wires, _ in nodes:
-        if len(wires) > 2 and isinstance(operation, QuditGate):
-            raise DeviceLimitError(
-                f"the gate {operation.label!r} acts on {len(wires)} wires, but this device's "
-                f"pulses act on two; write it with gates on one and two wires"
-            )
 
 
 def _require_on_device(nodes: list[Node], dims: list[int | None], device: Device) -> None:

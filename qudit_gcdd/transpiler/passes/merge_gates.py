@@ -8,10 +8,7 @@ from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.linalg.tensor import apply, dagger
-from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
-
-_LABELS_SHOWN = 3
-"""A judgement: more labels than these do not fit in a row of a summary."""
+from qudit_gcdd.transpiler.dags import Node, filled, joined_label, nodes_of
 
 _IDENTITY_ROUNDING = 1e-13
 """A judgement: some hundreds of roundings, so that only gates that cancel exactly are removed."""
@@ -91,8 +88,3 @@ def _product(block: _Block) -> Unitary:
     # Users' matrices may each be a little off unitary. One Newton step keeps that from adding up.
     matrix = matrix @ (3 * identity - dagger(matrix) @ matrix) / 2
     return Unitary(dims, matrix, joined_label([node.operation.label for node in block.members]))
-
-
-def joined_label(labels: list[str]) -> str:
-    """The name of several gates in a row."""
-    return "; ".join(labels) if len(labels) <= _LABELS_SHOWN else f"{len(labels)} gates"

@@ -8,10 +8,8 @@ from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.linalg.tensor import kron
-from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
-from qudit_gcdd.transpiler.passes.check_circuit import require_pairs
-from qudit_gcdd.transpiler.passes.merge_gates import joined_label
-from qudit_gcdd.transpiler.runs import circuit_of, fewest_pulses
+from qudit_gcdd.transpiler.dags import Node, filled, joined_label, nodes_of
+from qudit_gcdd.transpiler.runs import circuit_of, fewest_pulses, require_pairs
 from qudit_gcdd.tuning.synthesis.circuits import CZ_PHASES, nearest_unitary
 
 _IDENTITY = 1e-11
