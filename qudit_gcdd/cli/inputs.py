@@ -111,6 +111,11 @@ def _is_shaped(schedule: ProtectedSchedule) -> bool:
     return any(isinstance(control, ShapedControl) for control in schedule.controls)
 
 
+def _assumed_coupling(compiled: Any) -> Any:
+    """One that suits a compiled file: pulses that play together need atoms that are apart."""
+    return [sites for sites, _ in schedule_of(compiled).endings] or "full"
+
+
 @dataclass(frozen=True)
 class Job:
     """A file's content, taken as far along the way to pulses as a command needs."""
@@ -207,7 +212,7 @@ class Job:
         if not self.on_atoms:
             return GenericQuditBackend(dims, options["coupling"], noise)
         atom, drive = options["atom"], options["drive"] or "laser"
-        coupling = options["coupling"] or ("line" if fresh else "full")
+        coupling = options["coupling"] or ("line" if fresh else _assumed_coupling(item))
         if isinstance(item, PulseProgram):
             atom, drive = atom or item.atom, item.drive
             if isinstance(item.model, DrivenModel):  # which holds all of its device

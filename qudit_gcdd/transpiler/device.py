@@ -74,6 +74,15 @@ class Device:
                     f"gate {gate.label} acts on sites {list(gate.sites)}, which the device does "
                     f"not couple; compile with transpile(circuit, backend)"
                 )
+        pulsed = {(site, start): sites for sites, start in schedule.endings for site in sites}
+        for (site, start), sites in pulsed.items():
+            for other in self.graph[site]:
+                if (beside := pulsed.get((other, start), sites)) != sites:
+                    raise RoutingError(
+                        f"the pulses on sites {list(sites)} and {list(beside)} play together, but "
+                        f"the device couples site {site} to {other}, so they would disturb each "
+                        f"other; compile with transpile(circuit, backend)"
+                    )
 
 
 class QuditTarget(Target):

@@ -17,6 +17,7 @@ _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
 _FREQUENCY = re.compile(
     r"(\w+): atom \d+ (?:polarization -?\d )?(detuning|carrier) (-?[0-9.]+(?:e[-+]\d+)?) Hz"
 )
+_PULSE = re.compile(r'rydberg([0-9]{1,9}) (real|imaginary) parts \(.*?\)"?([,;\t|])')
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
@@ -68,9 +69,17 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
 def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
     """Pass over comments and titles. Where they state a frequency, it must be the program's."""
     channels = {channel.name: channel for channel in like.channels}
+    other_pulses = []
     for number, line in lines:
         if not is_comment(line) and _HEADER.search(line):
+            if other_pulses:
+                warn(
+                    f"line {other_pulses[0]}: this Rydberg pulse differs from that of `like`, "
+                    f"which is kept. A table's comments are not read; edit pulses in a .npz file"
+                )
             return number, line
+        if _is_other_pulse(line, like):
+            other_pulses.append(number)
         stated = _FREQUENCY.search(line[:300])
         if stated and stated[1] in channels:
             own = getattr(channels[stated[1]], f"{stated[2]}_hz", None)
@@ -83,6 +92,21 @@ def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
     raise FileFormatError(
         f"no header such as 'time [s],{name}.re [rad/s],{name}.im [rad/s]' is found"
     )
+
+
+def _is_other_pulse(line: str, like: PulseProgram) -> bool:
+    """Whether a comment holds other samples than the program's, beyond a spreadsheet's rounding."""
+    if not (found := _PULSE.search(line[:300])):
+        return False
+    if int(found[1]) >= len(like.rydberg_pulses):
+        return True
+    samples = like.rydberg_pulses[int(found[1])].samples
+    own = samples.real if found[2] == "real" else samples.imag
+    try:
+        stated = [float(c.replace(",", ".")) for c in cells(line, found[3])[1:] if c]
+    except (ValueError, FileFormatError):
+        return True
+    return len(stated) != len(own) or not np.allclose(stated, own, 0, 1e-5 * np.abs(samples).max())
 
 
 def _columns(titles: list[str], like: PulseProgram) -> tuple[dict[str, int], float]:

@@ -1,6 +1,8 @@
 """Programs as NPZ files: plain arrays, from which the whole program can be rebuilt."""
 
 import re
+from bisect import bisect_right
+from collections import defaultdict
 from dataclasses import fields, replace
 from typing import Any, BinaryIO
 
@@ -89,11 +91,35 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
         own = [getattr(by_name[name], field) for name in names]
         if _listed(arrays, key, len(names), own) != own:
             raise FileFormatError(f"its {key} differ from those of the program given as like")
-    return replace(
-        program,
-        interactions=terms or program.interactions,
-        rydberg_pulses=pulses or program.rydberg_pulses,
-    )
+    if terms:
+        program = replace(program, interactions=terms)
+    if pulses:
+        program = replace(program, rydberg_pulses=pulses)
+    return _with_other_gates(program, like)
+
+
+def _with_other_gates(program: PulseProgram, like: PulseProgram) -> PulseProgram:
+    """A gate with no pulse or interaction in the file keeps that of `like`, as a channel does."""
+    starts = defaultdict(list)
+    for gate in like.schedule.gates:
+        starts[gate.sites].append(gate.start)
+
+    def gate_of(part: Interaction | RydbergPulse) -> tuple[tuple[int, ...], int]:
+        time = (part.start + 0.5) * like.dt if isinstance(part, Interaction) else part.start
+        return part.atoms, bisect_right(starts[part.atoms], time / like.schedule.period)
+
+    for field in ("interactions", "rydberg_pulses"):
+        read, before = getattr(program, field), getattr(like, field)
+        present = set(map(gate_of, read))
+        if kept := [part for part in before if gate_of(part) not in present]:
+            warn(
+                f"the file lacks {len(kept)} of the {len(before)} {field}, such as one on atoms "
+                f"{list(kept[0].atoms)}; those keep the samples of `like`"
+            )
+            order = {gate_of(part): number for number, part in enumerate(before)}
+            parts: Any = sorted([*read, *kept], key=lambda p: order.get(gate_of(p), len(before)))
+            program = replace(program, **{field: parts})
+    return program
 
 
 def _columns(channels: tuple[Channel, ...]) -> dict[str, str]:
