@@ -69,7 +69,7 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
 def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
     """Pass over comments and titles. Where they state a frequency, it must be the program's."""
     channels = {channel.name: channel for channel in like.channels}
-    other_pulses = []
+    other_pulses: list[int] = []
     for number, line in lines:
         if not is_comment(line) and _HEADER.search(line):
             if other_pulses:
