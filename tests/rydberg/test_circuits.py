@@ -50,6 +50,10 @@ def twin_of(count, gates, seed, kinds=KINDS[:-1]):
         ([("cz", 0, 1)], 1),
         ([("h", 0), ("csum", 1, 0), ("x", 1)], 1),
         ([("swap", 0, 1)], 3),
+        ([("swap", 0, 1), ("csum", 0, 1)], 2),
+        ([("cz", 0, 1), ("unitary", RANDOM, 0), ("swap", 1, 0)], 2),
+        ([("unitary", RANDOM, 1), *[("csum", 1, 0)] * 2, ("swap", 0, 1)], 2),
+        ([("swap", 0, 1), ("unitary", RANDOM, 0), ("unitary", RANDOM.T, 1), ("cz", 0, 1)], 2),
         ([("controlled", RANDOM, 0, 1, 2)], 3),
         ([("csum", 0, 1)] * 2, 1),
         ([("csum", 0, 1)] * 3, 0),
@@ -94,6 +98,13 @@ def test_a_routed_circuit_from_end_to_end():
     assert program.schedule.to_operator().data == pytest.approx(twin.unitary(), abs=1e-9)
     assert len(program.rydberg_pulses) <= 6
     assert 1 - gate_fidelity(program) < 1e-5
+
+
+def test_a_swap_beside_a_gate_costs_one_pulse():
+    manager = protection_pass_manager(backend(3))
+    manager.protection = None
+    triangle = circuit(("cz", 0, 1), ("cz", 1, 2), ("cz", 0, 2), dims=[3] * 3)
+    assert sum(len(item.qubits) == 2 for item in manager.run(triangle.to_qiskit()).data) == 4
 
 
 def test_one_layer_stands_between_pulses_and_coupled_pairs_take_turns():

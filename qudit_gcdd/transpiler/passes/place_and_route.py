@@ -21,8 +21,8 @@ class PlaceAndRoute(TransformationPass):
 
     Needs `TranslateGates`. Afterwards the wires are the device's sites. Sets Qiskit's own `layout`,
     `final_layout` and `original_qubit_indices`. Without a device it does nothing. Where gates are
-    made of entangling pulses, it takes the route with the fewest: a swap costs three, and less
-    where it merges with a neighbour.
+    made of entangling pulses, it takes the route with the fewest: a swap costs three, and one
+    next to a CZ or CSUM on its pair.
 
     >>> from qudit_gcdd import QuditCircuit, transpile
     >>> from qudit_gcdd.backends import GenericQuditBackend

@@ -1,6 +1,7 @@
 """Circuits in closed form, for gates that one-qutrit gates turn into a diagonal gate or SWAP.
 
 The first kind holds product gates, CZ, CSUM, their powers, and gates controlled on a level.
+SWAP times CZ has a formula too, since routing puts the two side by side.
 """
 
 from collections.abc import Iterator
@@ -25,6 +26,9 @@ FOURIER = fourier_matrix(3)
 REVERSAL = IDENTITY[[0, 2, 1]]
 """|k> -> |-k>. On either wire it turns CZ into its inverse."""
 
+SWAP = np.eye(9)[np.arange(9).reshape(3, 3).T.ravel()]
+"""|j k> -> |k j>."""
+
 ROUNDING = 1e-13
 """Entries under this are taken for zero when a basis is chosen: some 500 roundings."""
 
@@ -42,14 +46,14 @@ def nearest_trivial(gate: np.ndarray) -> np.ndarray:
     """A product gate, or one times SWAP, that is close to `gate` if any is."""
     options = [
         partial_products(_completed(gate @ swap, [[IDENTITY, IDENTITY]]))[0] @ swap
-        for swap in (np.eye(9), np.eye(9)[np.arange(9).reshape(3, 3).T.ravel()])
+        for swap in (np.eye(9), SWAP)
     ]
     best = max(options, key=lambda option: abs(np.vdot(option, gate)))
     return best * np.exp(1j * np.angle(np.vdot(best, gate)))
 
 
 def _candidates(gate: np.ndarray) -> Iterator[np.ndarray]:
-    """Layers that may make the gate, the shortest first."""
+    """Layers that may make the gate, and of those that fit the same gate the shortest first."""
     yield _completed(gate, [[IDENTITY, IDENTITY]])
     bases = [_control_basis(gate, wire) for wire in (0, 1)]
     yield _completed(gate, [bases, [IDENTITY, IDENTITY]])
@@ -63,6 +67,12 @@ def _candidates(gate: np.ndarray) -> Iterator[np.ndarray]:
     # CZ (F (x) F) CZ (F (x) F) CZ is SWAP up to one-qutrit gates, which pass through SWAP.
     fouriers = [FOURIER, FOURIER]
     yield _completed(gate, [[IDENTITY, IDENTITY], fouriers, fouriers, [IDENTITY, IDENTITY]])
+    # After the inverse of CZ, the first of those three cancels.
+    first, second = (_control_basis(SWAP @ gate, wire) for wire in (0, 1))
+    for basis in (first, REVERSAL @ first):
+        yield _completed(
+            gate, [[FOURIER @ basis, FOURIER @ second], fouriers, [IDENTITY, IDENTITY]]
+        )
 
 
 def _completed(gate: np.ndarray, layers: list[list[np.ndarray]]) -> np.ndarray:
