@@ -46,7 +46,7 @@ def paper_table(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str
 
     def fidelity(name: str, subject: Any) -> float:
         announce(f"[{len(reports) + 1}/{1 + 3 * len(FREQUENCIES)}] verifying: {name}")
-        reports[name] = verify(subject, noise, initial_state="1")
+        reports[name] = verify(subject, noise, "1", "native" if "tuned" in name else None)
         return reports[name].fidelity
 
     unprotected = fidelity("unprotected", transpile(circuit, backend, control="none"))
@@ -72,7 +72,7 @@ def paper_table(folder: Path, announce: Callable[[str], None]) -> tuple[dict[str
         [
             "n: control periods per correlation time of the bath, which is a quarter of the gate.",
             "standard: the paper's control. lasers: its nine sampled channels on the paper's atom.",
-            "tuned: a control fitted to the noise, at the same drive.",
+            "tuned: a control fitted to the noise, at the same drive, by the native engine.",
             "",
             f"These lasers would fail on real Rb-87. At n = {FREQUENCIES[-1]} it would scatter "
             f"{budget.photons:.0f} photons, and its other",

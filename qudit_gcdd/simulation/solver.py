@@ -33,6 +33,8 @@ _NOTES_SHOWN = 4
 _PATIENCE_SECONDS = 90
 """A wait that nobody expects of a default. The cost models are good to a factor of about two."""
 
+_PULSED_ADVICE = "A program's error_budget() works at any size"
+
 
 def default_engine() -> str:
     """qiskit-dynamics where it is installed and can run, else the native engine."""
@@ -181,12 +183,13 @@ class Solver:
             warn(doubt)
         costs = [engine.cost() for engine in engines]
         total = Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
-        self.limits.check(by_size[0].problem.title, total, kind.advice)
+        advice = _PULSED_ADVICE if self.schedule.endings else kind.advice
+        self.limits.check(by_size[0].problem.title, total, advice)
         warn_of(doubt for engine in engines for doubt in engine.doubts())
         if not self._named and kind.name != "native" and total.seconds > _PATIENCE_SECONDS:
             warn(
                 f"the default engine, {kind.name}, will take about {total.seconds / 60:.0f} "
-                f"minutes. {kind.advice}."
+                f"minutes. {advice}."
             )
         return engines
 
