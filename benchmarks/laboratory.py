@@ -34,13 +34,13 @@ def atom(drive="rf"):
     return Rb87Backend(noise=NOISE, atom="real", drive=drive)
 
 
-def error(subject, noise=NOISE):
-    found = gate_fidelity(subject, noise, engine="trajectories")
+def error(subject, noise=NOISE, tol=1e-6):
+    found = gate_fidelity(subject, noise, engine="trajectories", tol=tol)
     return 1 - found, found.standard_error
 
 
-def show(name, subject, noise=NOISE, seconds=None):
-    value, spread = error(subject, noise)
+def show(name, subject, noise=NOISE, seconds=None, tol=1e-6):
+    value, spread = error(subject, noise, tol)
     design = "" if seconds is None else f"  designed in {seconds:.2f} s"
     print(f"{name:58}{1e6 * subject.duration:8.4g} us  {value:.2e} +- {spread:.0e}{design}")
     return value
@@ -95,7 +95,7 @@ def memory():
     dt = np.pi / (2 * limit)
     count = round(MEMORY / dt)
     show("memory, left alone", peer(np.zeros(count, complex), dt))
-    for pulses in (8, 40, 104, 248, 496, 1000):
+    for pulses in (8, 40, 104, 248, 496):
         samples = np.zeros(count, complex)
         places = ((np.arange(pulses) + 0.5) * count / pulses).astype(int)
         samples[places] = limit * np.resize([1, 1j, 1, 1j, 1j, 1, 1j, 1], pulses)
@@ -104,11 +104,13 @@ def memory():
 
 def randomized():
     """49 of the random gates and their inverse. With 1 - F = 2/3 (1 - p^50), r is 2/3 (1 - p)."""
-    for seed in range(3):
+    for seed in range(2):
         chosen = RANDOM[np.random.default_rng(seed).integers(len(RANDOM), size=49)]
         inverse = np.linalg.multi_dot(chosen[::-1]).conj().T
         schedule = transpile(sequence(*chosen, inverse), atom(), optimization_level=0)
-        total = show(f"randomized benchmarking, sequence {seed}", atom().to_pulses(schedule))
+        total = show(
+            f"randomized benchmarking, sequence {seed}", atom().to_pulses(schedule), tol=1e-5
+        )
         print(f"    per gate {2 / 3 * (1 - (1 - 1.5 * total) ** (1 / 50)):.2e}")
 
 

@@ -3,6 +3,7 @@
 from qudit_gcdd.backends.generic import GenericQuditBackend
 from qudit_gcdd.backends.rb87 import Rb87Backend
 from qudit_gcdd.backends.rb87.fields import Rb87FieldNoise, laboratory_noise
+from qudit_gcdd.backends.results import marginal_counts
 from qudit_gcdd.backends.shaped.backend import DrivenQuditBackend
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "Rb87Backend",
     "Rb87FieldNoise",
     "laboratory_noise",
+    "marginal_counts",
 ]

@@ -12,6 +12,7 @@ from qudit_gcdd.backends.coupling import coupled_pairs
 from qudit_gcdd.backends.job import FinishedJob
 from qudit_gcdd.backends.sampling import sample_experiment
 from qudit_gcdd.circuit import QuditCircuit, QuditGate
+from qudit_gcdd.circuit.parameters import bindings
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.noise.model import checked_noise
@@ -23,7 +24,8 @@ from qudit_gcdd.simulation.solver import Solver
 from qudit_gcdd.transpiler import read_schedule, transpile
 from qudit_gcdd.transpiler.device import Device, QuditTarget
 from qudit_gcdd.transpiler.options import checked_options
-from qudit_gcdd.transpiler.result import is_protected
+from qudit_gcdd.transpiler.preset import finished
+from qudit_gcdd.transpiler.result import is_deferred, is_protected
 from qudit_gcdd.tuning.shaping.library import Shaping
 
 MAX_SITES = 10_000
@@ -99,13 +101,15 @@ class QuditBackend(BackendV2):
             **options: `shots` (1024); `seed` (None); `memory`, whether to keep each shot (True);
                 `engine`, `tol`, `limits` and `progress`, as for `gate_fidelity`;
                 `optimization_level`, as for `transpile`. `set_options` changes the defaults.
+                `parameter_binds` has a mapping for each circuit, from its parameters to a value or
+                to equally long lists of them. Each set of values is an experiment.
 
         Returns:
             A finished job. Outcomes are digits, the first measured wire on the right. If nothing
             is measured, every wire is. `result.data()` also names the `engine`, with its `notes`.
         """
-        if "seed_simulator" in options:
-            options["seed"] = options.pop("seed_simulator")
+        options, binds = _renamed(options), options.get("parameter_binds")
+        options.pop("parameter_binds", None)
         if unknown := sorted(options.keys() - set(self.options)):
             raise InputError(f"run has no option {unknown[0]!r}; it has {sorted(self.options)}")
         settings = {**self.options, **options}
@@ -114,6 +118,7 @@ class QuditBackend(BackendV2):
         items = list(run_input) if isinstance(run_input, list | tuple) else [run_input]
         if not items:
             raise InputError("run needs at least one circuit, schedule or program, got none")
+        items = items if binds is None else _bound(items, binds)
         subjects = [self._subject(item, settings["optimization_level"]) for item in items]
         seeds = np.random.SeedSequence(seed).spawn(len(items))
         experiments = []
@@ -127,10 +132,21 @@ class QuditBackend(BackendV2):
                 schedule_of(subject), groups, shots, random, settings["memory"]
             )
             experiment["data"] |= {"engine": solver.engine.name, "notes": list(solver.notes)}
-            experiments.append(
-                {**experiment, "header": {"name": getattr(item, "name", f"item {number}")}}
-            )
-        return FinishedJob(self, experiments)
+            experiment["header"]["name"] = getattr(item, "name", f"item {number}")
+            registers = getattr(item, "cregs", None)
+            if (
+                registers
+                and registers[-1].name.startswith("__")
+                and "memory_slots" in experiment["header"]
+            ):
+                # Qiskit's Estimator has added this register, and reads it up to a space.
+                experiment["header"]["creg_sizes"] = [[own.name, own.size] for own in registers]
+            experiments.append(experiment)
+        return FinishedJob(self, experiments, items)
+
+    def set_options(self, **fields: Any) -> None:
+        """Change the defaults of `run`."""
+        super().set_options(**_renamed(fields))
 
     def check_limits(self, schedule: ProtectedSchedule) -> None:
         """Raise a `DeviceLimitError` if the device cannot play the schedule."""
@@ -171,6 +187,8 @@ class QuditBackend(BackendV2):
     def _subject(self, item: Any, level: int | None) -> Subject:
         if isinstance(item, QuantumCircuit) and is_protected(item):
             item = read_schedule(item)
+        elif isinstance(item, QuantumCircuit) and is_deferred(item):
+            item = finished(item, self)
         elif isinstance(item, QuantumCircuit | QuditCircuit):
             circuit, item = (
                 item,
@@ -214,3 +232,37 @@ class QuditBackend(BackendV2):
     def _errs(self) -> bool:
         """Whether `run` simulates any error."""
         return self.noise is not None
+
+
+def _renamed(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Qiskit's primitives always pass `seed_simulator`, and with None must leave the seed alone."""
+    own = dict(options)
+    if (seed := own.pop("seed_simulator", None)) is not None:
+        own["seed"] = seed
+    return own
+
+
+def _bound(circuits: list[Any], binds: Any) -> list[Any]:
+    binds = (
+        [binds]
+        if isinstance(binds, Mapping)
+        else _checks.sequence("parameter_binds", binds, "mappings")
+    )
+    if len(binds) != len(circuits):
+        raise InputError(f"parameter_binds needs one mapping for each of {len(circuits)} circuits")
+    found = []
+    for circuit, values in zip(circuits, binds, strict=True):
+        if not _checks.instance("an entry of parameter_binds", values, Mapping):
+            found.append(circuit)
+            continue
+        columns = [_checks.array(f"the values of {k}", v, float).ravel() for k, v in values.items()]
+        if len({len(column) for column in columns}) > 1 or not len(columns[0]):
+            raise InputError(
+                "parameter_binds needs equally many values for all of a circuit's parameters"
+            )
+        for row in zip(*columns, strict=True):
+            own = bindings(
+                list(getattr(circuit, "parameters", ())), dict(zip(values, row, strict=True))
+            )
+            found.append(circuit.assign_parameters(own))
+    return found

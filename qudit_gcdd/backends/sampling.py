@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qudit_gcdd.backends.results import raw_outcome
 from qudit_gcdd.errors import warn
 from qudit_gcdd.schedule import ProtectedSchedule
 
@@ -41,17 +42,20 @@ def sample_experiment(
             kept &= random.random(shots) < probabilities.sum()
     # A digit that no measurement writes reads the extra row of zeros.
     measured = [len(dims) if w is None else w for w in schedule.measurements or range(len(dims))]
-    separator = "," if any(dims[wire] > 10 for wire in measured if wire < len(dims)) else ""
+    largest = max(dims[wire] for wire in measured if wire < len(dims))
+    separator, bits = "," if largest > 10 else "", largest == 2
     distinct, index = np.unique(levels[measured[::-1]][:, kept].T, axis=0, return_inverse=True)
     names = [separator.join(map(str, digits)) for digits in distinct.tolist()]
     outcomes = [names[k] for k in index.ravel().tolist()]
     data: dict[str, Any] = {"counts": dict(sorted(Counter(outcomes).items()))}
     data["leaked_shots"] = shots - len(outcomes)
     if memory:
-        data["memory"] = outcomes
+        raw = {name: raw_outcome(name, bits) for name in names}
+        data["memory"] = [raw[name] for name in outcomes]
     if data["leaked_shots"]:
         warn(
             f"in {data['leaked_shots']} of {shots} shots an atom leaked out of its levels; they "
             f"are not in the counts, and result.data()['leaked_shots'] gives their number"
         )
-    return {"shots": shots, "success": True, "meas_level": 2, "data": data}
+    header = {"memory_slots": len(measured)} if bits else {"digit_separator": separator}
+    return {"shots": shots, "success": True, "meas_level": 2, "data": data, "header": header}

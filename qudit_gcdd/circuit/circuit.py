@@ -16,12 +16,12 @@ from qiskit.circuit import (
     QuantumCircuit,
     QuantumRegister,
 )
-from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.quantum_info import Operator
 
 from qudit_gcdd import _checks
 from qudit_gcdd._text import math_free, one_line
 from qudit_gcdd.circuit import gates, parameters
+from qudit_gcdd.circuit.composites import Item, items_of, opened
 from qudit_gcdd.circuit.conversion import qudit_operation, wire_dimensions
 from qudit_gcdd.circuit.directives import Delay, Wire
 from qudit_gcdd.circuit.gates import Angle, QuditGate
@@ -88,26 +88,30 @@ class QuditCircuit:
         return parameters.free_parameters(step.operation for step in self._steps)
 
     def append(self, operation: Instruction, wires: Wires) -> None:
-        """Add a qudit gate, or a Qiskit gate on wires of dimension 2."""
+        """Add a qudit gate, or a Qiskit gate on wires of dimension 2. A composite one is opened."""
         wires = _checks.wires(wires, self.num_wires)
-        dims = self._dims_of(wires)
         if not hasattr(operation, "num_qubits") or isinstance(operation, QuantumCircuit):
             raise InputError(f"operation must be a gate, got {type(operation).__name__}")
         if operation.num_qubits != len(wires):
             raise InputError(
                 f"{operation.name} acts on {operation.num_qubits} wires, got {list(wires)}"
             )
-        needed = wire_dimensions([(operation, range(len(wires)))], len(wires))
-        if None not in needed and tuple(needed) != dims:
-            raise InputError(
-                f"{operation.name} needs dimensions {tuple(needed)}, but wires {list(wires)} "
-                f"have {dims}"
-            )
-        operation = qudit_operation(operation, dims)
         if isinstance(operation, Measure):
             self.measure(wires)
-        elif not isinstance(operation, Wire):
-            self._add(operation, wires)
+        elif isinstance(operation, QuditGate | Delay | Wire | Barrier):
+            self._add_checked(operation, wires)
+        elif operation.num_clbits:
+            raise InputError(
+                f"{operation.name} is not a unitary gate: it has classical bits. Append it to a "
+                f"Qiskit circuit, and read that with from_qiskit"
+            )
+        else:
+            parts = QuditCircuit(self._dims)  # so that an error leaves this one as it was
+            parts._add_opened(*opened([(operation, wires, ())], fresh=False))
+            for part, own in parts._steps:
+                self._require_unmeasured(operation.name, () if isinstance(part, Barrier) else own)
+            self._steps += parts._steps
+            self.global_phase += parts.global_phase
 
     def h(self, wire: int) -> None:
         """The Fourier gate, with entries w^(jk) / sqrt(d) and w = exp(2 pi i / d)."""
@@ -310,22 +314,14 @@ class QuditCircuit:
     def from_qiskit(cls, circuit: QuantumCircuit, dt: float | None = None) -> "QuditCircuit":
         """Read a Qiskit circuit. A wire with no qudit instruction on it is a qubit.
 
+        Composite instructions are opened, and a reset at the very start of a wire is left out.
         `dt` is the length in seconds of the delay unit "dt".
         """
         _checks.instance("circuit", circuit, QuantumCircuit)
-        index = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
-        steps = [Step(i.operation, tuple(index[q] for q in i.qubits)) for i in circuit.data]
-        dims = [dim or 2 for dim in wire_dimensions(steps, circuit.num_qubits)]
-        result = cls(dims, circuit.name, parameters.bound_phase(circuit.global_phase))
-        for (operation, wires), instruction in zip(steps, circuit.data, strict=True):
-            if isinstance(operation, GlobalPhaseGate):
-                result.global_phase += parameters.bound_phase(operation.params[0])
-            elif isinstance(
-                qudit := qudit_operation(operation, result._dims_of(wires), dt), Measure
-            ):
-                result.measure(wires, index[instruction.clbits[0]])
-            else:
-                result.append(qudit, wires)
+        items, phase = opened(items_of(circuit))
+        dims = wire_dimensions((item[:2] for item in items), circuit.num_qubits)
+        result = cls([dim or 2 for dim in dims], circuit.name)
+        result._add_opened(items, circuit.global_phase + phase, dt)
         result.pad_digits(circuit.num_clbits)
         return result
 
@@ -384,6 +380,31 @@ class QuditCircuit:
     def _add_gate(self, gate: Any, operands: Sequence[int], *arguments: Any) -> None:
         wires = _checks.wires(operands, self.num_wires)
         self._add(gate(*self._dims_of(wires), *arguments), wires)
+
+    def _add_opened(self, items: list[Item], phase: Any, dt: float | None = None) -> None:
+        if getattr(phase, "parameters", None):  # only a gate can hold a parameter
+            for level in range(self._dims[0]):
+                self._add_gate(gates.Phase, [0], level, phase)
+        else:
+            self.global_phase += _checks.real("the global phase", float(phase))
+        for operation, wires, digits in items:
+            if isinstance(operation, Measure):
+                self.measure(wires, digits)  # type: ignore[arg-type]
+            else:
+                self._add_checked(operation, wires, dt)
+
+    def _add_checked(
+        self, operation: Instruction, wires: tuple[int, ...], dt: float | None = None
+    ) -> None:
+        dims = self._dims_of(wires)
+        needed = wire_dimensions([(operation, range(len(wires)))], len(wires))
+        if None not in needed and tuple(needed) != dims:
+            raise InputError(
+                f"{operation.name} needs dimensions {tuple(needed)}, but wires {list(wires)} "
+                f"have {dims}"
+            )
+        if not isinstance(operation, Wire):
+            self._add(qudit_operation(operation, dims, dt), wires)
 
     def _add(self, operation: Instruction, wires: tuple[int, ...]) -> None:
         if not isinstance(operation, Barrier):

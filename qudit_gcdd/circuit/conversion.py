@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from qiskit.circuit import Barrier, Instruction, Measure
+from qiskit.circuit import Barrier, Instruction, Measure, Reset
 from qiskit.circuit import Delay as QubitDelay
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from qudit_gcdd import _checks
-from qudit_gcdd.circuit.directives import Delay, Wire
+from qudit_gcdd.circuit.directives import STORED_DELAY, Delay, Wire
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.circuit.parameters import require_bound
 from qudit_gcdd.errors import InputError
@@ -22,7 +22,7 @@ def wire_dimensions(
     """The dimension that the operations give each wire, or None where they give none."""
     dims: list[int | None] = [None] * count
     for operation, wires in operations:
-        if isinstance(operation, Barrier | Measure | QubitDelay):
+        if isinstance(operation, Barrier | Measure | QubitDelay | Reset):
             continue
         own = operation.dims if isinstance(operation, QuditGate | Delay | Wire) else None
         for wire, dim in zip(wires, own or (2,) * len(wires), strict=True):
@@ -53,14 +53,18 @@ def qudit_operation(
                 f"a delay in units of {operation.unit!r} has no length here; use unit='s'"
             )
         return Delay(dims[0], float(operation.params[0]) * unit)
+    if operation.name.startswith(STORED_DELAY):
+        return Delay(dims[0], operation.params[0])
     if operation.name.startswith("qd_"):
         raise InputError(
-            f"{operation.name} has lost its class and dimensions, as happens in QPY files; "
-            f"store qudit circuits with qudit_gcdd.save"
+            f"{operation.name} has lost its class and dimensions, as happens in QPY files to all "
+            f"but bound gates on qubits; store qudit circuits with qudit_gcdd.save"
         )
     _checks.dense_dimension(f"gate {operation.name}", dims)
     refusal = f"{operation.name} is not a unitary gate, a delay, a barrier or a final measurement"
-    if operation.num_clbits or operation.name in ("reset", "initialize"):
+    if isinstance(operation, Reset):
+        raise InputError(f"{refusal}; it may stand only at the very start of a wire")
+    if operation.num_clbits:
         raise InputError(refusal)
     for angle in getattr(operation, "params", ()):
         if isinstance(angle, float):

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from qiskit.circuit import Instruction, ParameterExpression
+from qiskit.circuit import Instruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
 
 from qudit_gcdd import _checks
 from qudit_gcdd.circuit.parameters import require_bound
@@ -58,6 +59,15 @@ class QuditGate(Instruction):
         """The gate's unitary."""
         matrix = self._matrix(*self._bound_values())
         return dagger(matrix) if self.adjoint else matrix
+
+    @property
+    def definition(self) -> QuantumCircuit | None:
+        """On qubits, the matrix as Qiskit's own gate. That is what a QPY file keeps."""
+        if set(self.dims) != {2} or self.is_parameterized() or self.generator() is not None:
+            return None
+        circuit = QuantumCircuit(self.num_qubits)
+        circuit.append(UnitaryGate(self.to_matrix(), self.label, False), circuit.qubits)
+        return circuit
 
     def generator(self) -> np.ndarray | None:
         """The G in exp(-i G) that the compiler must keep, or None if it may choose one."""
@@ -207,6 +217,9 @@ class Permutation(QuditGate):
 
     def _matrix(self, *values: float) -> np.ndarray:
         return _permutation_matrix(list(self.settings[0]))
+
+
+Permutation.__name__ = "LevelPermutation"  # QPY takes a class for Qiskit's own of the same name
 
 
 class CSum(QuditGate):

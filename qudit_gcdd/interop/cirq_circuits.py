@@ -46,6 +46,8 @@ def from_cirq(circuit: Any, qubit_order: Sequence[Any] | None = None) -> QuditCi
                 raise InputError(f"{operation} inverts or confuses its result; measure plainly")
             result.measure(wires, range(len(wires)) if single else None)
         elif isinstance(gate, cirq.WaitGate):
+            if len(wires) > 1:  # a joint wait starts when all of its wires are free
+                result.barrier(wires)
             result.delay(gate.duration.total_picos() / 1e12, wires)
         elif not isinstance(gate, cirq.IdentityGate):
             _add_unitary(cirq, result, operation, wires)

@@ -12,6 +12,7 @@ from qiskit.exceptions import QiskitError
 from qudit_gcdd import _checks
 from qudit_gcdd._optional import require
 from qudit_gcdd.circuit import QuditCircuit
+from qudit_gcdd.circuit.composites import items_of, opened
 from qudit_gcdd.errors import FileFormatError, QuditGCDDError
 from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.qasm_text import place, without_comments
@@ -36,25 +37,41 @@ def read_openqasm(code: str, version: str, folder: Path) -> QuditCircuit:
             ".json, .npz or .csv"
         )
     code = _with_includes(code, folder, [])
-    keywords = "if|reset" if version == "2" else "if|reset|for|while|switch"
+    keywords = "if" if version == "2" else "if|for|while|switch"
     if found := re.search(rf"(?<!\w)({keywords})\b", code):
         raise FileFormatError(
             f"{place(code, found.start())}: {found[1]} is not supported; a circuit holds only "
             f"unitary gates, delays, barriers and final measurements"
         )
     _check_size(code)
-    circuit = _qasm2(code) if version == "2" else _qasm3(code)
+    circuit = _qasm2(code) if version == "2" else _qasm3(_with_joint_delays(code))
     if not circuit.num_qubits:
         raise FileFormatError("no qubits are declared")
-    widths = (min(len(item.qubits), 32) for item in circuit.data if item.name != "barrier")
-    limits.at_most("the bytes in matrices", sum(16 * 4**n for n in widths), limits.MAX_DATA_BYTES)
     circuit.name = "circuit"
     try:
+        gates = (item for item in opened(items_of(circuit))[0] if item[0].name != "barrier")
+        size = sum(16 * 4 ** min(len(wires), 32) for _, wires, _ in gates)
+        limits.at_most("the bytes in matrices", size, limits.MAX_DATA_BYTES)
         return QuditCircuit.from_qiskit(circuit)
     except QuditGCDDError:
         raise
     except (ArithmeticError, ValueError, QiskitError) as error:  # a definition is evaluated late
         raise FileFormatError(f"a gate has no finite matrix: {error}") from error
+
+
+def _with_joint_delays(code: str) -> str:
+    """A delay on several qubits starts when all are free, which Qiskit's reader does not keep."""
+    sizes = {name: int(size) for size, name in re.findall(r"qubit\s*\[\s*(\d+)\s*\]\s*(\w+)", code)}
+    sizes |= {name: int(size) for name, size in re.findall(r"qreg\s+(\w+)\s*\[\s*(\d+)", code)}
+
+    def joined(match: re.Match[str]) -> str:
+        operands = " ".join(match[1].split())
+        single = re.fullmatch(r"(\$?\w+)( ?\[ ?-?\d+ ?\])?", operands)
+        alone = single and (single[2] or sizes.get(single[1], 1) == 1) and single[1] not in aliases
+        return match[0] if alone else f"barrier {operands}; {match[0]}"
+
+    aliases = set(re.findall(r"\blet\s+(\w+)", code))
+    return re.sub(r"\bdelay\s*\[[^][;]*\]([^;{}]*);", joined, code)
 
 
 def _with_includes(code: str, folder: Path, read: list[int]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 from qiskit.circuit import Delay as QubitDelay
-from qiskit.circuit import Measure, Parameter
+from qiskit.circuit import Measure, Parameter, Reset
 from qiskit.circuit.library import CXGate, SwapGate, UGate
 from qiskit.transpiler import Target
 
@@ -98,6 +98,7 @@ class QuditTarget(Target):
         sites = {(site,): None for site in range(len(device.dims))}
         pairs = {pair: None for edge in device.edges for pair in (edge, edge[::-1])}
         target.add_instruction(Measure(), sites)
+        target.add_instruction(Reset(), sites)
         # Qiskit reads the coupling map off these, and needs them to break up qubit gates.
         target.add_instruction(UGate(*map(Parameter, "abc")), sites)
         target.add_instruction(QubitDelay(Parameter("t")), sites)

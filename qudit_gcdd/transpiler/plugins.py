@@ -1,8 +1,13 @@
 """The stage plugins, both named "gcdd", that `qiskit.transpile` finds by their entry points."""
 
+import traceback
 from typing import Any
 
-from qiskit.transpiler import PassManager
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.passmanager import ConditionalController
+from qiskit.transpiler import AnalysisPass, PassManager
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 from qudit_gcdd.errors import InputError
@@ -24,7 +29,10 @@ class TranslationPlugin(PassManagerStagePlugin):
                 "when coupling_map, basis_gates or dt is passed, so set those on the backend"
             )
         options = checked_options(config.target.device, seed=config.seed_transpiler)
-        return PassManager([passes.AdoptRouting(options, config.initial_layout is not None)])
+        adopt = passes.AdoptRouting(options, config.initial_layout is not None)
+        return PassManager(
+            [*[_CheckNames()] * bool(optimization_level), passes.OpenComposites(), adopt]
+        )
 
 
 class SchedulingPlugin(PassManagerStagePlugin):
@@ -36,4 +44,36 @@ class SchedulingPlugin(PassManagerStagePlugin):
         # A circuit for another provider's device has to stay in that device's own gates.
         merges = isinstance(target, QuditTarget) and optimization_level != 0
         options = checked_options(device_of(target))
-        return optimization_stage(options, merges) + protection_stage(options)
+        stage = optimization_stage(options, merges) + protection_stage(options)
+        if not isinstance(target, QuditTarget):
+            return stage
+        now = ConditionalController(
+            stage.to_flow_controller(), lambda found: not found["gcdd_deferred"]
+        )
+        return PassManager([passes.DeferProtection(merges), now])
+
+
+class _CheckNames(AnalysisPass):
+    """Refuses a gate of the user's own that has the name of a standard one.
+
+    Qiskit's first stage knows gates by name, and may have elided or cancelled it. A backend cannot
+    change that stage, and passes are not given the original circuit, so this finds it in the frame
+    of the pass manager that is running.
+    """
+
+    def run(self, dag: DAGCircuit) -> None:
+        frames = (
+            frame.f_locals
+            for frame, _ in traceback.walk_stack(None)
+            if frame.f_code.co_name == "_run_workflow"
+        )
+        circuit = next((own.get("program") for own in frames), None)
+        standard = get_standard_gate_name_mapping()
+        for item in circuit.data if isinstance(circuit, QuantumCircuit) else ():
+            if item.name in standard and not isinstance(
+                item.operation, standard[item.name].base_class
+            ):
+                raise InputError(
+                    f"a gate of your own is named {item.name!r}, and qiskit.transpile may take it "
+                    f"for the standard one; rename it, or use qudit_gcdd.transpile"
+                )

@@ -14,7 +14,7 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler import passes
 from qudit_gcdd.transpiler.device import device_of
 from qudit_gcdd.transpiler.options import Options, checked_options
-from qudit_gcdd.transpiler.result import read_schedule
+from qudit_gcdd.transpiler.result import METADATA_KEY, placed, read_schedule
 
 
 def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassManager:
@@ -27,7 +27,9 @@ def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassMa
     checked = checked_options(device_of(backend), **options)
     return StagedPassManager(
         stages=["check", "routing", "optimization", "protection"],
-        check=PassManager([passes.CheckCircuit(checked), passes.TranslateGates(checked)]),
+        check=PassManager(
+            [passes.OpenComposites(), passes.CheckCircuit(checked), passes.TranslateGates(checked)]
+        ),
         routing=PassManager([passes.PlaceAndRoute(checked)]),
         optimization=optimization_stage(checked, checked.optimization_level > 0),
         protection=protection_stage(checked),
@@ -48,6 +50,15 @@ def protection_stage(options: Options) -> PassManager:
     if options.target_infidelity is not None:
         steps.append(passes.SearchPeriods(options))
     return PassManager([*steps, passes.ChoosePeriods(options), *passes.timed_passes(options)])
+
+
+def finished(circuit: QuantumCircuit, backend: Any) -> ProtectedSchedule:
+    """The schedule of a circuit that `qiskit.transpile` has routed, on the sites that it chose."""
+    options = checked_options(device_of(backend))
+    merge = bool(circuit.metadata[METADATA_KEY].get("merge", True))
+    manager = PassManager([passes.OpenComposites(), passes.TranslateGates(options, physical=True)])
+    manager += optimization_stage(options, merge) + protection_stage(options)
+    return placed(manager.run(circuit).metadata[METADATA_KEY].schedule, circuit)
 
 
 def transpile(

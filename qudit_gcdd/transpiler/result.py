@@ -1,12 +1,13 @@
 """How a schedule leaves a Qiskit pipeline in the circuit, and how it is read back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import Barrier, Instruction, Measure, QuantumCircuit
 
 from qudit_gcdd import _checks
+from qudit_gcdd.circuit.composites import items_of
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule import ProtectedSchedule
 
@@ -16,12 +17,15 @@ Steps = Iterable[tuple[Instruction, tuple[int, ...]]]
 History = dict[int, list[tuple[Instruction, tuple[int, ...]]]]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Protection:
-    """A schedule, and the instructions that it was made from, site by site."""
+class Protection(dict[str, Any]):
+    """A schedule, and the instructions that it was made from, site by site.
 
-    schedule: ProtectedSchedule
-    history: History
+    As a dictionary it holds only what `DeferProtection` has noted, which a QPY file can keep.
+    """
+
+    def __init__(self, schedule: ProtectedSchedule, history: History, noted: Any = None) -> None:
+        super().__init__(noted if isinstance(noted, dict) else {})
+        self.schedule, self.history = schedule, history
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Protection":
         return self
@@ -41,19 +45,29 @@ def is_protected(circuit: QuantumCircuit) -> bool:
     return isinstance((circuit.metadata or {}).get(METADATA_KEY), Protection)
 
 
+def is_deferred(circuit: QuantumCircuit) -> bool:
+    """Whether it has been routed for a qudit backend, but has no schedule."""
+    noted = (circuit.metadata or {}).get(METADATA_KEY)
+    return type(noted) is dict and "merge" in noted
+
+
 def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
     """The schedule of a circuit from `qiskit.transpile` or from one of our pass managers.
 
     Measurements may have been added since. A circuit whose gates have changed is refused.
     """
-    if not is_protected(_checks.instance("circuit", circuit, QuantumCircuit)):
+    if is_deferred(_checks.instance("circuit", circuit, QuantumCircuit)):
+        raise InputError(
+            "the circuit has no schedule, since it had unbound parameters or has been in a QPY "
+            "file; backend.run takes it once they are bound. For a schedule, transpile it then"
+        )
+    if not is_protected(circuit):
         raise InputError(
             "the circuit is not protected: transpile it for a qudit backend, or with "
             'scheduling_method="gcdd"'
         )
     protection = circuit.metadata[METADATA_KEY]
-    index = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
-    steps = [(i.operation, tuple(index[qubit] for qubit in i.qubits)) for i in circuit.data]
+    steps = (item[:2] for item in items_of(circuit))
     if history_of(steps) != protection.history or circuit.num_qubits != len(
         protection.schedule.dims
     ):
@@ -61,23 +75,29 @@ def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
             "the circuit has changed since it was protected; make the change in the original "
             "circuit, and transpile that"
         )
+    return placed(protection.schedule, circuit)
+
+
+def placed(schedule: ProtectedSchedule, circuit: QuantumCircuit) -> ProtectedSchedule:
+    """The schedule with the layout and the measurements of the circuit that it was made from."""
     initial = final = list(range(circuit.num_qubits))
     if circuit.layout is not None:
         final = circuit.layout.final_index_layout()
         # Qiskit 1.3's own filter of the padding depends on the order of a dictionary.
         initial = circuit.layout.initial_index_layout(filter_ancillas=False)[: len(final)]
     digits: list[int | None] = [None] * circuit.num_clbits
-    for instruction, (operation, sites) in zip(circuit.data, steps, strict=True):
-        if isinstance(operation, Measure):
+    for item in circuit.data:
+        if item.name == "measure":
+            sites = [circuit.find_bit(item.qubits[0]).index]
             # A site that holds no wire of the circuit has no outcome in the simulation.
             if sites[0] not in final:
                 raise InputError(
                     f"site {sites[0]} is measured, but the circuit's wires end on sites {final}"
                 )
-            digits[index[instruction.clbits[0]]] = final.index(sites[0])
+            digits[circuit.find_bit(item.clbits[0]).index] = final.index(sites[0])
     return replace(
-        protection.schedule,
-        initial_layout=initial,
-        final_layout=final,
-        measurements=digits if any(digit is not None for digit in digits) else (),
+        schedule,
+        initial_layout=tuple(initial),
+        final_layout=tuple(final),
+        measurements=tuple(digits) if any(digit is not None for digit in digits) else (),
     )

@@ -205,6 +205,7 @@ def test_bad_input(action, message):
 
 def test_qiskit_circuits_that_cannot_be_protected():
     reset, late, conditional = (QuantumCircuit(1, 1) for _ in range(3))
+    reset.x(0)
     reset.reset(0)
     late.measure(0, 0)
     late.x(0)

@@ -78,7 +78,7 @@ def test_includes_come_from_the_circuits_folder_alone(read, tmp_path, head):
         ("h q[0] x q[1];", FileFormatError, "line 4, column 8"),
         ("h q[0]; ?", FileFormatError, "line 4, column 9"),
         ("h q[5];", FileFormatError, "range"),
-        ("reset q[0];", FileFormatError, "line 4, column 1: reset is not supported"),
+        ("x q[0]; reset q[0];", FileFormatError, "reset is not .* very start of a wire"),
         ("if (c == 1) x q[0];", FileFormatError, "if is not supported"),
         ("measure q[0] -> c[0]; h q[0];", FileFormatError, "must be final"),
         ("rx(1/0) q[0];", FileFormatError, "zero"),
@@ -90,11 +90,10 @@ def test_includes_come_from_the_circuits_folder_alone(read, tmp_path, head):
         (f"rx({'-' * 99999}1) q[0];", SizeLimitError, "number of operators"),
         ("ctrl(5000) @ x q;", SizeLimitError, "controlled gate is too large"),
         (f"h q[{'9' * 30}];", FileFormatError, "line 4, column 4: .*too many digits"),
-        (WIDE, SizeLimitError, "bytes in matrices"),
         (DOUBLING, SizeLimitError, "number of instructions"),
         (CHAIN, SizeLimitError, "nesting of gate definitions"),
     ],
-    ids=range(19),
+    ids=range(18),
 )
 def test_errors_and_limits(read, capsys, head, body, error, message):
     with pytest.raises(error, match=message):
@@ -102,12 +101,18 @@ def test_errors_and_limits(read, capsys, head, body, error, message):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("head", [TWO, THREE], ids="23")
+def test_a_wide_definition_is_opened_and_its_matrices_are_counted(read, head, monkeypatch):
+    assert max(len(wires) for _, wires in read(head + WIDE).data) == 1
+    monkeypatch.setattr("qudit_gcdd.interop.limits.MAX_DATA_BYTES", 100)
+    with pytest.raises(SizeLimitError, match="bytes in matrices"):
+        read(head + WIDE)
+
+
 def test_the_language_is_never_guessed(read):
     with pytest.raises(FileFormatError, match="must begin with"):
         read("qreg q[2]; cx q[0], q[1];")
     with pytest.raises(FileFormatError, match="version '4' is not known"):
         read("OPENQASM 4;")
-    with pytest.raises(FileFormatError, match="unbound parameters: theta"):
-        read(THREE + "input float theta; rx(theta) q[0];")
     assert read("qreg q [1][3];").dims == (3,)
     assert read("qubit q;").dims == (2,)

@@ -47,7 +47,7 @@ def runs(manager, qc):
 @pytest.mark.parametrize("backend", [None, GenericQuditBackend([3, 2], "line")])
 def test_every_pass_runs_once(backend):
     assert runs(protection_pass_manager(backend), flip())[1] == [
-        *("CheckCircuit", "TranslateGates", "PlaceAndRoute", "MergeGates"),
+        *("OpenComposites", "CheckCircuit", "TranslateGates", "PlaceAndRoute", "MergeGates"),
         *("CheckCircuit", "FindGenerators", "ChooseGateTime", *TIMED),
     ]
 

@@ -6,9 +6,11 @@ from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 from qudit_gcdd.transpiler.passes.choose_gate_time import ChooseGateTime
 from qudit_gcdd.transpiler.passes.choose_periods import ChoosePeriods
+from qudit_gcdd.transpiler.passes.defer_protection import DeferProtection
 from qudit_gcdd.transpiler.passes.dress_gates import DressGates
 from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 from qudit_gcdd.transpiler.passes.merge_gates import MergeGates
+from qudit_gcdd.transpiler.passes.open_composites import OpenComposites
 from qudit_gcdd.transpiler.passes.place_and_route import PlaceAndRoute
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
 from qudit_gcdd.transpiler.passes.search_periods import SearchPeriods, timed_passes
@@ -23,9 +25,11 @@ __all__ = [
     "CheckCircuit",
     "ChooseGateTime",
     "ChoosePeriods",
+    "DeferProtection",
     "DressGates",
     "FindGenerators",
     "MergeGates",
+    "OpenComposites",
     "PlaceAndRoute",
     "ScheduleLayers",
     "SearchPeriods",

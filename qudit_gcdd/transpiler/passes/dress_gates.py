@@ -44,8 +44,9 @@ class DressGates(TransformationPass):
         options = self.options
         if options.kind in ("tuned", "shaped") or options.target_infidelity or options.counter_term:
             warn_of(truncated_spectra(schedule, acting_couplings(options.noise)))
-        protection = Protection(schedule, history_of(node[:2] for node in nodes_of(dag)))
-        dag.metadata = {**(dag.metadata or {}), METADATA_KEY: protection}
+        history, metadata = history_of(node[:2] for node in nodes_of(dag)), dag.metadata or {}
+        protection = Protection(schedule, history, metadata.get(METADATA_KEY))
+        dag.metadata = {**metadata, METADATA_KEY: protection}
         return dag
 
 

@@ -3,15 +3,18 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd.circuit.gates import GATES
 from qudit_gcdd.transpiler.dags import filled, qudit_nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
+
+_TRANSLATED = {*(f"qd_{kind}" for kind in GATES), "qd_wire", "qd_delay", "barrier", "measure"}
 
 
 class TranslateGates(TransformationPass):
     """Replaces each ordinary Qiskit gate by its matrix.
 
-    Needs `CheckCircuit`, and preserves it. Sets nothing.
+    Needs `CheckCircuit`, with the same `physical`, and preserves it. Sets nothing.
 
     >>> from qiskit import QuantumCircuit
     >>> from qiskit.transpiler import PassManager
@@ -22,17 +25,15 @@ class TranslateGates(TransformationPass):
     {'qd_unitary': 1}
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, physical: bool = False) -> None:
         super().__init__()
         self.options = options
-        self.requires = [CheckCircuit(options)]
+        self.requires = [CheckCircuit(options, physical) if physical else CheckCircuit(options)]
         self.preserves = [self, *self.requires]
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The translated circuit."""
-        if all(
-            name.startswith("qd_") or name in ("barrier", "measure") for name in dag.count_ops()
-        ):
+        if dag.count_ops().keys() <= _TRANSLATED:
             return dag
         nodes = qudit_nodes_of(dag, self.property_set["gcdd_dims"], self.options.dt)
         return filled(dag.copy_empty_like(), nodes)

@@ -1,0 +1,30 @@
+"""Open sub-circuits and other composite instructions."""
+
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import TransformationPass
+
+from qudit_gcdd.circuit.composites import opened
+from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
+
+
+class OpenComposites(TransformationPass):
+    """Replaces each composite instruction by what it holds, at every depth.
+
+    Small gates of Qiskit's library stay whole. Needs nothing. Sets nothing.
+
+    >>> from qiskit import QuantumCircuit
+    >>> inner, outer = QuantumCircuit(1), QuantumCircuit(1)
+    >>> _ = inner.x(0), inner.delay(5, 0, "ms"), outer.append(inner, [0])
+    >>> [item.name for item in OpenComposites()(outer).data]
+    ['x', 'delay']
+    """
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """The circuit in elementary instructions."""
+        nodes = nodes_of(dag)
+        items, phase = opened(nodes)
+        if len(items) == len(nodes) and all(a is b for a, b in zip(items, nodes, strict=True)):
+            return dag
+        result = dag.copy_empty_like()
+        result.global_phase += phase
+        return filled(result, (Node(*item) for item in items))
