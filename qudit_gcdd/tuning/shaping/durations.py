@@ -20,8 +20,10 @@ from qudit_gcdd.tuning.shaping.search import unprotected
 LEAST_PERIODS = 1 / 8
 """No gate is shorter than this many Rabi periods, in which the drive turns a spin by 45 degrees."""
 
-BISECTIONS = 5
-"""Five bisections narrow a factor of 4 to 4%, less than the result varies from seed to seed."""
+BISECTIONS, ROUGH_BISECTIONS = 5, 3
+"""Five bisections narrow a factor of 4 to 4%, less than the result varies from seed to seed. Three
+leave 19%, in under half the time, which is enough for a rule of thumb.
+"""
 
 WITH_MODEL, WITHOUT_MODEL = (3.0, 2.0), (4.0, 3.0)
 """The (a, b) of `protected_duration`. With these, the seven devices of the trials left under 1e-5
@@ -32,7 +34,9 @@ LENGTHENING = 1.3
 """Three such steps double a duration. The shortest times of random gates spread about as much."""
 
 
-def shortest(device: DrivenQudit, target: np.ndarray, seed: int = 0) -> Waveform | Failure:
+def shortest(
+    device: DrivenQudit, target: np.ndarray, seed: int = 0, bisections: int = BISECTIONS
+) -> Waveform | Failure:
     """The shortest exact, unprotected waveform that doubling and bisection find.
 
     The doubling makes only one start at each duration, and may miss. So the bisection reaches
@@ -44,7 +48,7 @@ def shortest(device: DrivenQudit, target: np.ndarray, seed: int = 0) -> Waveform
             return best
         duration *= 2
     failed = max(duration / 4, least)
-    for _ in range(BISECTIONS if duration > least else 0):
+    for _ in range(bisections if duration > least else 0):
         duration = math.sqrt(failed * best.duration)
         found = unprotected(device, target, duration, seed)
         if isinstance(found, Waveform):
@@ -67,7 +71,7 @@ def protected_duration(device: DrivenQudit, *, modelled: bool = True) -> float |
         modelled: Whether there is a noise model. With none, the drift's own direction must be
             averaged too, which takes longer.
     """
-    probe = shortest(device, fourier_matrix(device.dim))
+    probe = shortest(device, fourier_matrix(device.dim), bisections=ROUGH_BISECTIONS)
     if isinstance(probe, Failure):
         return probe
     gates, turns = WITH_MODEL if modelled else WITHOUT_MODEL
