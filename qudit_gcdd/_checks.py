@@ -20,6 +20,12 @@ MAX_ARRAY_BYTES = 2**31
 MATRIX_TOLERANCE = 1e-8
 """How far a matrix may be from unitary, or from Hermitian relative to its largest entry."""
 
+ROUNDING = 2e-5
+"""How far rounded input may be off. Six digits leave up to 1e-5 in a product; this is twice it."""
+
+_SINGLE_PRECISION = 1e-6
+"""What some products in single precision leave, relative to the largest entry: eight epsilons."""
+
 
 def integer(name: str, value: Any, minimum: int | None = 0, maximum: int | None = None) -> int:
     """An integer in [minimum, maximum]. Booleans and floats are refused."""
@@ -147,9 +153,32 @@ def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:
     return frozen(raw, dtype)
 
 
+def from_qutip(name: str, value: Any, dims: Sequence[int]) -> Any:
+    """A `Qobj` as an array, with its k-th tensor factor on the k-th wire. Anything else as it is.
+
+    QuTiP puts its first factor leftmost, and the package its first wire rightmost.
+    """
+    if not hasattr(value, "isket"):
+        return value
+    if not (value.isket or value.isoper):
+        raise InputError(f"{name} must be a ket or an operator, got a Qobj of type {value.type!r}")
+    sides, size = value.dims[: 1 if value.isket else 2], math.prod(dims)
+    if any(list(own) != list(dims) and (len(dims) > 1 or math.prod(own) != size) for own in sides):
+        raise InputError(
+            f"{name} is a Qobj with dims {value.dims}, but its wires have dims {list(dims)}; "
+            f"it needs one tensor factor for each wire, in the order of the wires"
+        )
+    if value.isoper:
+        dense_dimension(name, dims)
+    count = len(dims)
+    axes = [side * count + k for side in range(len(sides)) for k in reversed(range(count))]
+    return value.full().reshape(list(dims) * len(sides)).transpose(axes).reshape(value.shape)
+
+
 def matrix(name: str, value: Any, dims: Sequence[int]) -> np.ndarray:
-    """A finite square matrix on wires of the given dimensions, from an array or an Operator."""
+    """A finite square matrix on wires of these dimensions, from an array, Operator or Qobj."""
     size = dense_dimension(name, dims)
+    value = from_qutip(name, value, dims)
     if hasattr(value, "input_dims"):
         own = value.input_dims()
         if len(own) == len(dims) > 1 and own != tuple(dims):
@@ -164,21 +193,32 @@ def matrix(name: str, value: Any, dims: Sequence[int]) -> np.ndarray:
 
 
 def unitary(name: str, value: Any, dims: Sequence[int]) -> np.ndarray:
-    """A unitary matrix."""
+    """A unitary matrix. A rounded one, W S V^+, becomes the nearest unitary, W V^+."""
     result = matrix(name, value, dims)
     defect = np.abs(result.conj().T @ result - np.eye(len(result))).max()
-    if not defect <= MATRIX_TOLERANCE:
+    if not defect <= ROUNDING:
         raise InputError(
             f"{name} is not unitary: U^+ U differs from the identity by {defect:.2g}, "
-            f"and at most {MATRIX_TOLERANCE:g} is allowed"
+            f"and at most {ROUNDING:g} is taken for rounding"
         )
-    return result
+    if defect <= MATRIX_TOLERANCE:
+        return result
+    left, _, right = np.linalg.svd(result)
+    return frozen(left @ right)
 
 
 def hermitian(name: str, value: Any, dims: Sequence[int]) -> np.ndarray:
-    """A Hermitian matrix, with its rounding asymmetry removed."""
+    """A Hermitian matrix. A rounded one becomes the nearest, (H + H^+) / 2.
+
+    Each entry is judged by its own size, so that large energies on the diagonal do not hide a
+    small coupling whose conjugate was forgotten.
+    """
     result = matrix(name, value, dims)
-    defect = np.abs(result - result.conj().T).max()
-    if defect > MATRIX_TOLERANCE * np.abs(result).max():
-        raise InputError(f"{name} is not Hermitian: it differs from its adjoint by {defect:.2g}")
+    single = np.asarray(value).dtype in (np.float32, np.complex64)
+    defects, sizes = np.abs(result - result.conj().T), np.abs(result)
+    floor = (_SINGLE_PRECISION if single else MATRIX_TOLERANCE) * sizes.max()
+    if (defects > np.maximum(floor, ROUNDING * sizes)).any():
+        raise InputError(
+            f"{name} is not Hermitian: it differs from its adjoint by {defects.max():.2g}"
+        )
     return frozen((result + result.conj().T) / 2)

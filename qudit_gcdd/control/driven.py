@@ -34,7 +34,8 @@ class DrivenQudit(Record):
     shifts: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        drift = _checks.array("drift", self.drift)
+        given = _checks.from_qutip("drift", self.drift, getattr(self.drift, "shape", ())[:1])
+        drift = _checks.array("drift", given)
         if drift.ndim != 2 or not 2 <= len(drift) <= MAX_LEVELS:
             raise InputError(
                 f"drift must be a matrix of 2 to {MAX_LEVELS} levels, got the shape {drift.shape}"
@@ -45,7 +46,7 @@ class DrivenQudit(Record):
                 f"drives must be a list of 1 to {MAX_DRIVES} matrices, as in [raising]"
             )
         self._store(
-            drift=_checks.hermitian("drift", drift, dims),
+            drift=_checks.hermitian("drift", np.asarray(given), dims),
             drives=_checks.frozen(
                 [_checks.matrix(f"drives[{k}]", d, dims) for k, d in enumerate(drives)]
             ),

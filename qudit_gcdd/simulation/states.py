@@ -13,8 +13,6 @@ from qudit_gcdd.linalg.tensor import basis_indices
 MAX_AMPLITUDES = 2**24
 """The longest state vector that is followed: 256 MB, of which a step holds several copies."""
 
-_TOLERANCE = _checks.MATRIX_TOLERANCE
-
 
 def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
     """Orthogonal columns R with R R^+ = `state`: a vector, a matrix, digits, or None for zeros."""
@@ -28,12 +26,15 @@ def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
         unstated = own == (size,) or (set(own) == {2} and math.prod(own) == size)
         if own != dims and not unstated:
             raise InputError(f"initial_state has dimensions {own}, but the circuit has {dims}")
+    state = _checks.from_qutip("initial_state", state, dims)
     data = _checks.array("initial_state", state)
     if data.shape in ((size,), (size, 1)):
         weight, factor = np.linalg.norm(data) ** 2, data.reshape(size, 1)
     elif data.shape == (size, size):
-        values, vectors = np.linalg.eigh(_checks.hermitian("initial_state", data, dims))
-        if values[0] < -_TOLERANCE:
+        values, vectors = np.linalg.eigh(
+            _checks.hermitian("initial_state", np.asarray(state), dims)
+        )
+        if values[0] < -_checks.ROUNDING:
             raise InputError(f"initial_state has the negative eigenvalue {values[0]:.3g}")
         kept = values > 1e-15
         weight, factor = values.sum(), vectors[:, kept] * np.sqrt(values[kept])
@@ -42,7 +43,7 @@ def state_factor(state: Any, dims: tuple[int, ...]) -> np.ndarray:
             f"initial_state has shape {data.shape}, but a circuit of dimensions {dims} needs "
             f"({size},) or ({size}, {size})"
         )
-    if abs(weight - 1) > _TOLERANCE:
+    if abs(weight - 1) > _checks.ROUNDING:
         raise InputError(f"initial_state must be normalised, but its trace is {weight:.10g}")
     return factor / np.linalg.norm(factor)
 
