@@ -57,6 +57,7 @@ def parse(text: str, rules: str = "?start: sum") -> Any:
     """The tree of `text`, by a grammar whose `rules` may use `sum`, an arithmetic expression."""
     from lark import UnexpectedInput
 
+    limits.check_brackets(text)
     parser = _parser(rules)
     try:
         return parser.parse(text)

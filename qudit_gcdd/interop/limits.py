@@ -1,5 +1,7 @@
 """The limits on what is read from a file. docs/formats.md lists them for users."""
 
+import re
+
 from qudit_gcdd.errors import SizeLimitError
 
 MAX_CIRCUIT_BYTES = 2**24
@@ -24,7 +26,7 @@ MAX_OPERANDS = 10 * MAX_INSTRUCTIONS
 """The wires of all barriers and measurements in DITQASM, where one name stands for many."""
 
 MAX_WIRES = 10_000
-"""The wires of a circuit, and its classical digits."""
+"""The wires of a circuit, noise model, schedule or program, and a circuit's classical digits."""
 
 MAX_NESTING = 48
 """Brackets within brackets, definitions within definitions, and includes within includes."""
@@ -38,3 +40,11 @@ def at_most(what: str, value: int, limit: int) -> None:
     if value > limit:
         shown = f"{value:,}" if value < 10**15 else "more than 1e15"
         raise SizeLimitError(f"{what} is {shown}, and the limit is {limit:,}")
+
+
+def check_brackets(text: str) -> None:
+    """Refuse brackets within more than `MAX_NESTING` others."""
+    depth = 0
+    for bracket in re.finditer(r"[][(){}]", text):
+        depth = depth + 1 if bracket[0] in "[({" else max(depth - 1, 0)
+        at_most("the nesting of brackets", depth, MAX_NESTING)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import tempfile
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given
 from scipy.stats import unitary_group
 
 from qudit_gcdd import QuditCircuit, QuditGCDDWarning, load, save
+from qudit_gcdd.circuit import gates
 from qudit_gcdd.errors import FileFormatError, InputError
 from qudit_gcdd.interop import from_ditqasm, from_mqt, to_mqt
 from tests.interop.samples import assert_same_matrix, big_endian, library_circuit, registers
@@ -150,3 +152,16 @@ def test_losses_are_named():
     qc.measure(1)
     with pytest.warns(QuditGCDDWarning, match="barriers.*delays.*phase 0.5.*generator.*every wire"):
         assert len(to_mqt(qc).instructions) == 1
+
+
+@pytest.mark.parametrize("dims", [(3, 3, 3), (2, 3, 2, 4)])
+def test_mqt_simulates_a_controlled_gate_on_any_wires(dims, tmp_path):
+    qc = QuditCircuit(dims)
+    for a, b in permutations(range(len(dims)), 2):
+        qc.append(gates.Controlled(dims[a], 1, gates.Clock(dims[b])), [a, b])
+    assert_agree(to_mqt(qc), qc)
+    theirs = mqt.QuantumCircuit()
+    with contextlib.chdir(tmp_path):
+        save(qc, "circuit.qasm")
+        theirs.load_from_file("circuit.qasm")
+    assert_agree(theirs, qc)

@@ -222,3 +222,14 @@ def test_damaged_and_swollen_archives_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_DATA_BYTES", 10**6)
     with pytest.raises(SizeLimitError, match="unpacked size in bytes is 8,000,128"):
         load(path)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+def test_a_table_from_numpys_savetxt(tmp_path, delimiter):
+    pulses, path = program(), tmp_path / "p.csv"
+    titles = [f"{c.name}.{part} [rad/s]" for c in pulses.channels for part in ("re", "im")]
+    times = pulses.dt * np.arange(pulses.num_samples)
+    table = np.column_stack([times, rows(pulses).T.copy().view(float)])
+    header = f"scope trace of {FIRST}.re\n{delimiter.join(['time [s]', *titles])}\nrun 7"
+    np.savetxt(path, table, delimiter=delimiter, header=header, footer="end")
+    assert load(path, like=pulses.with_samples(0 * rows(pulses))) == pulses

@@ -37,6 +37,7 @@ def test_lasers_on_the_real_atom():
     assert (program.atom, program.solved_for, program.drive) == ("real", "real", "laser")
     assert program.model.linewidth_hz == pytest.approx(6.066e6, rel=1e-3)
     assert phase_distance(played(program), qc.to_operator()) < 1e-8
+    assert program.model.resonance_hz == pytest.approx(384.234454e12, abs=1e5)
     dark = program.with_samples(np.zeros((9, program.num_samples)))
     assert load(FOLDER / "real_laser.csv", like=dark) == program
 

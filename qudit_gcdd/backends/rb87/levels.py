@@ -13,8 +13,11 @@ from qudit_gcdd.backends.rb87.model import AtomModel
 NUCLEAR_SPIN = 1.5
 """I of Rb-87."""
 
-D2_HZ = 384.230e12
+D2_HZ = 384.2304844685e12
 """The measured centroid of the D2 line."""
+
+LOWEST_EXCITED_HZ = -302.0738e6
+"""F' = 0 against the centroid of 5P3/2: -15 A / 4 + 5 B / 4, from the measured A and B."""
 
 LINEWIDTH_HZ = 6.066e6
 """The measured natural linewidth of the D2 line, Gamma / 2 pi."""
@@ -24,6 +27,9 @@ EXCITED_OFFSETS_HZ = {0: 0.0, 1: 72.22e6, 2: 229.16e6}
 
 GROUND_SPLITTING_HZ = 6.834682611e9
 """The measured splitting of F = 1 and F = 2."""
+
+LASER_RESONANCE_HZ = D2_HZ + 5 / 8 * GROUND_SPLITTING_HZ + LOWEST_EXCITED_HZ
+"""The line from F = 1, which lies 5/8 of the splitting below its centroid, to F' = 0."""
 
 ELECTRON_G = 2.00233113
 """The measured g_J of the ground state."""
@@ -48,7 +54,7 @@ def rubidium(drive: str) -> AtomModel:
         # The paper's convention, <F' = 0| D_q |m = -q> = +1, fixes each polarisation's phase.
         couplings[q + 1, 3:, :3] = dipole[q + 1] / dipole[q + 1, 0, 1 - q]
     offsets = tuple(hz for f, hz in EXCITED_OFFSETS_HZ.items() for _ in range(2 * f + 1))
-    return AtomModel(drive, D2_HZ, offsets, couplings, LINEWIDTH_HZ, zeeman)
+    return AtomModel(drive, LASER_RESONANCE_HZ, offsets, couplings, LINEWIDTH_HZ, zeeman)
 
 
 def _magnetic_moment() -> np.ndarray:

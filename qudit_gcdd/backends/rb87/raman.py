@@ -24,14 +24,14 @@ import numpy as np
 from scipy.constants import hbar, speed_of_light
 
 from qudit_gcdd._tables import quantity
-from qudit_gcdd.backends.rb87.levels import GROUND_SPLITTING_HZ, LINEWIDTH_HZ
+from qudit_gcdd.backends.rb87.levels import D2_HZ, GROUND_SPLITTING_HZ, LINEWIDTH_HZ
 from qudit_gcdd.backends.rb87.rf import RfModel
 from qudit_gcdd.backends.shaped.model import Driven, DrivenModel
 from qudit_gcdd.pulses import Channel, PulseProgram
 from qudit_gcdd.pulses.program import Response
 
-D1_HZ, D2_HZ = 377.107463380e12, 384.2304844685e12
-"""The measured centroids of the two lines."""
+D1_HZ = 377.107463380e12
+"""The measured centroid of the D1 line."""
 
 _FREQUENCY_HZ = D1_HZ + (D2_HZ - D1_HZ) / 3 + 5 / 8 * GROUND_SPLITTING_HZ
 """Where s = 0 for F = 1, which lies 5/8 of the ground splitting below the centroid."""

@@ -50,7 +50,16 @@ def _controlled(gate: gates.Controlled, wires: tuple[int, ...]) -> Statement | N
 
 
 def accepted(statement: Statement, dims: Sequence[int]) -> bool:
-    """Whether MQT 0.5 takes the controls: it checks the k-th level against the k-th wire."""
+    """Whether MQT 0.5 takes the controls, and can simulate the gate.
+
+    It checks the k-th level against the k-th wire. It looks the target's dimension up among the
+    wires that the gate spans, but by the target's number in the whole circuit.
+    """
+    if statement.controls:
+        wires, target = (*statement.controls, *statement.targets), statement.targets[0]
+        spanned = dims[min(wires) : max(wires) + 1]
+        if target >= len(spanned) or spanned[target] < dims[target]:
+            return False
     return all(level < dim for level, dim in zip(statement.levels, dims, strict=False))
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import FileFormatError
+from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.document import circuits, noise, programs, schedules, syntax
 from qudit_gcdd.interop.document.validation import lowest_version, validate
 from qudit_gcdd.noise import NoiseModel
@@ -48,6 +49,7 @@ def require_kind(found: type, wanted: tuple[type, ...]) -> None:
 def to_text(obj: Any) -> str:
     """The document of an object of one of the `KINDS`, in ASCII, unless it is too large to read."""
     name = next(name for name, kind in KINDS.items() if isinstance(obj, kind.cls))
+    limits.at_most("the number of wires", len(obj.dims), limits.MAX_WIRES)
     document = {"format": FORMAT, "version": VERSION, "type": name, **KINDS[name].encode(obj)}
     document["version"] = lowest_version(document)
     text = syntax.pretty(document) + "\n"
@@ -68,7 +70,20 @@ def from_text(text: str, wanted: tuple[type, ...]) -> Any:
             f"it is in version {version} of the format, and this release reads up to version "
             f"{VERSION}; upgrade {FORMAT}"
         )
+    _check_counts(document)
     validate(document)
     kind = KINDS[document["type"]]
     require_kind(kind.cls, wanted)
     return kind.decode(document)
+
+
+def _check_counts(document: dict[str, Any]) -> None:
+    """Refuse too many wires or gates, before the schema is checked for each of them."""
+    for part in (document, document.get("schedule")):
+        for key, what, limit in (
+            ("dims", "wires", limits.MAX_WIRES),
+            ("controls", "wires", limits.MAX_WIRES),
+            ("instructions", "instructions", limits.MAX_INSTRUCTIONS),
+        ):
+            if isinstance(part, dict) and isinstance(part.get(key), list):
+                limits.at_most(f"the number of {what}", len(part[key]), limit)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from qudit_gcdd.backends.rb87.levels import LASER_RESONANCE_HZ
 from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.backends.rb87.raman import RamanModel
 from qudit_gcdd.backends.rb87.rf import RfModel
@@ -18,6 +19,9 @@ from qudit_gcdd.pulses.program import DriveModel
 
 _DRIVEN = {model.drive: model for model in (DrivenModel, RfModel, RamanModel)}
 _PLAIN = ("dt", "atom", "solved_for")
+
+_STORED_CENTROID_HZ = 384.230e12
+"""What release bf6c5c9 stored as the resonance, though its detunings count from F = 1 to F' = 0."""
 
 
 def encode_program(program: PulseProgram) -> dict[str, Any]:
@@ -74,6 +78,8 @@ def _encode_model(model: DriveModel) -> dict[str, Any]:
 
 def _decode_model(entry: dict[str, Any]) -> DriveModel:
     if entry["drive"] not in _DRIVEN:
+        if (entry["drive"], entry["resonance_hz"]) == ("laser", _STORED_CENTROID_HZ):
+            entry = {**entry, "resonance_hz": LASER_RESONANCE_HZ}
         return _decode(AtomModel, entry, "couplings", "model")
     with located("model"):
         fields = {**entry, "qudit": decode_qudit(entry["qudit"])}

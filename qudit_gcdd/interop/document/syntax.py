@@ -47,12 +47,12 @@ def parse(text: str) -> Any:
     except RecursionError:
         raise too_deep from None
     level = [value]
-    for _ in range(limits.MAX_NESTING + 1):
+    for _ in range(limits.MAX_NESTING):
         groups = (
             v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)
         )
         level = [item for group in groups for item in group]
-    if level:
+    if any(type(item) in (dict, list) for item in level):
         raise too_deep
     return value
 

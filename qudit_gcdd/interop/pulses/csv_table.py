@@ -1,6 +1,7 @@
 """The channels of a program as a CSV table."""
 
 import re
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -14,6 +15,7 @@ from qudit_gcdd.pulses.grid import chunks
 
 _TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
 _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
+_ROW = re.compile(r'[\s"]*[-+]?[.,]?\d[-+\d.,;|eE\s"]*$')
 _FREQUENCY = re.compile(
     r"(\w+): atom \d+ (?:polarization -?\d )?(detuning|carrier) (-?[0-9.]+(?:e[-+]\d+)?) Hz"
 )
@@ -39,11 +41,13 @@ def write_csv(program: PulseProgram, file: BinaryIO) -> None:
 
 def from_csv(text: str, like: PulseProgram) -> PulseProgram:
     """`like` with the samples in a table, whose columns are found by their titles."""
-    lines = numbered_lines(text)
-    number, line = _find_header(lines, like)
+    number, line, lines = _find_header(numbered_lines(text), like)
     delimiter = max(",;\t|", key=line.count)
     with located(f"line {number}"):
-        titles = cells(line, delimiter)
+        if delimiter in line:
+            titles = cells(line, delimiter)
+        else:  # only spaces, which is the default of numpy.savetxt
+            titles, delimiter = re.split(r" +(?![ \[(])", line.strip()), " "
         columns, unit = _columns(titles, like)
     numbers = Numbers(delimiter)
     table = np.empty((like.num_samples, len(columns)))
@@ -66,18 +70,30 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
     )
 
 
-def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str]:
-    """Pass over comments and titles. Where they state a frequency, it must be the program's."""
+def _find_header(lines: Lines, like: PulseProgram) -> tuple[int, str, Lines]:
+    """The header's number and text, and the lines after it.
+
+    A comment is the header only if no other stands above the numbers, as `numpy.savetxt` writes.
+    Where comments and titles state a frequency, it must be the program's.
+    """
     channels = {channel.name: channel for channel in like.channels}
     other_pulses: list[int] = []
+    commented = None
     for number, line in lines:
-        if not is_comment(line) and _HEADER.search(line):
+        found: tuple[int, str, Lines] | None = None
+        if _HEADER.search(line) and is_comment(line):
+            commented = number, re.sub(r'^\s*("?)#+ *', r"\1", line)
+        elif _HEADER.search(line):
+            found = number, line, lines
+        elif commented and _ROW.match(line):
+            found = *commented, chain([(number, line)], lines)
+        if found:
             if other_pulses:
                 warn(
                     f"line {other_pulses[0]}: this Rydberg pulse differs from that of `like`, "
                     f"which is kept. A table's comments are not read; edit pulses in a .npz file"
                 )
-            return number, line
+            return found
         if _is_other_pulse(line, like):
             other_pulses.append(number)
         stated = _FREQUENCY.search(line[:300])
