@@ -66,8 +66,13 @@ def plot_sweep(table: SweepTable, path: Destination = None, *, x: str | None = N
     ]
     if all(row["infidelity"] > 0 for row in good):
         axes.set_yscale("log")
-    if numeric and 0 < 8 * min(row[x] for row in good) <= max(row[x] for row in good):
-        axes.set_xscale("log")
+    elif smallest := _foot([row["infidelity"] for row in good]):
+        axes.set_yscale("symlog", linthresh=smallest)
+    if numeric and (smallest := _foot([row[x] for row in good])):
+        if all(row[x] > 0 for row in good):
+            axes.set_xscale("log")
+        else:
+            axes.set_xscale("symlog", linthresh=smallest)
         if len(ticks := sorted({row[x] for row in good})) <= 10:
             axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
             axes.set_xticks([], minor=True)
@@ -78,3 +83,13 @@ def plot_sweep(table: SweepTable, path: Destination = None, *, x: str | None = N
     if others:
         legend(axes, lines, curves)
     return finished(figure, path)
+
+
+def _foot(values: list[float]) -> float | None:
+    """The smallest size above zero, if the sizes span enough for a logarithmic axis.
+
+    An axis that must also hold zero or negative values is linear below it.
+    """
+    sizes = [abs(value) for value in values if value and np.isfinite(value)]
+    wide = 8 if min(values) > 0 else 100  # evenly spaced values around zero stay linear
+    return min(sizes) if sizes and wide * min(sizes) <= max(sizes) else None

@@ -1,9 +1,12 @@
 """A circuit, and a schedule's timeline."""
 
+import copy
+
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from qudit_gcdd import _checks
+from qudit_gcdd._tables import quantity
 from qudit_gcdd._text import math_free
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import SizeLimitError
@@ -16,18 +19,29 @@ _DRAWN_UP_TO = 2000
 _LABELLED_GATE_TIMES = 16
 """A judgement: with more gate times across the figure, labels overlap."""
 
+_LONGEST_LABEL = 40
+"""A judgement: Qiskit folds a drawing after 25 columns, and this many wide letters fill 12."""
+
 _LABELLED_SITES = 30
 """A judgement: with more rows, labels overlap."""
 
 
 def plot_circuit(circuit: QuditCircuit, path: Destination = None) -> Figure:
-    """The circuit, by Qiskit's drawer."""
+    """The circuit, by Qiskit's drawer. Labels of more than 40 characters are cut short."""
     _checks.instance("circuit", circuit, QuditCircuit)
     if max(len(circuit), circuit.num_wires) > _DRAWN_UP_TO:
         raise SizeLimitError(
             f"a circuit is drawn up to {_DRAWN_UP_TO} instructions or wires; plot its schedule"
         )
-    return finished(circuit.draw("mpl"), path)
+    shown = copy.deepcopy(circuit)
+    for operation, _ in shown.data:
+        if len(operation.label or "") > _LONGEST_LABEL:
+            operation.label = _shortened(operation.label, _LONGEST_LABEL)
+    return finished(shown.draw("mpl"), path)
+
+
+def _shortened(label: str, room: int) -> str:
+    return label if len(label) <= room else label[: room - 1] + "…"
 
 
 def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figure:
@@ -48,7 +62,7 @@ def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figu
             colours.append("#2166ac" if len(gate.sites) == 1 else "#b2182b")
             if labelled:
                 room = max(3, int(90 * width / length))
-                text = gate.label if len(gate.label) <= room else gate.label[: room - 1] + "…"
+                text = _shortened(gate.label, room)
                 axes.text(
                     left + width / 2, site, math_free(text), ha="center", va="center", color="w"
                 )
@@ -64,7 +78,9 @@ def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figu
     )
     if sites <= _LABELLED_SITES:
         names = (
-            f"site {site}, d = {c.dim}" + (protected and not shaped) * f", speed {c.multiplier}"
+            f"site {site}, d = {c.dim}"
+            + (protected and not shaped)
+            * f"\ncontrol at {quantity(c.multiplier / schedule.period, 'Hz')}"
             for site, c in enumerate(schedule.controls)
         )
         axes.set_yticks(range(sites), list(names))

@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 from qudit_gcdd import (
+    ClassicalNoise,
+    NoiseModel,
     QuasiStaticNoise,
     QuditCircuit,
     QuditGCDDError,
+    SpectralLine,
     estimate_infidelity,
     sweep,
     transpile,
@@ -87,3 +90,43 @@ def test_bad_input(tmp_path):
     with pytest.raises(QuditGCDDError, match="must be a PulseProgram"):
         plots.plot_channels(transpile(hadamard()))
     assert not list(tmp_path.iterdir())
+
+
+def test_narrow_lines_are_drawn_and_a_coupling_is_found_by_its_label():
+    schedule, noise = transpile(hadamard(), periods=4), NoiseModel([3])
+    table = ClassicalNoise([[0.1, 1], [149.99, 1], [150, 600], [150.01, 1], [1e5, 1]])
+    for label, bath in {"table": table, "hum": SpectralLine(3, 20), "cold": BATH}.items():
+        noise.add(DEPHASING, 0, bath, label)
+    axes = plots.plot_filter(schedule, noise, coupling="table").axes[0]
+    outline = axes.collections[0].get_paths()[0].vertices
+    floor = table.spectrum(np.array([100.0]))[0]
+    assert outline[outline[:, 1].argmax()] == pytest.approx([150, 600 * floor])
+    assert axes.get_xlim()[0] < 0.1 < 1e5 < axes.get_xlim()[1]
+    assert axes.get_ylim()[0] < floor < 600 * floor < axes.get_ylim()[1]
+    axes = plots.plot_filter(schedule, noise, coupling="hum").axes[0]
+    assert axes.get_xlim()[0] < axes.lines[0].get_xdata()[0] == pytest.approx(20)
+    legend = plots.plot_filter(schedule, noise, coupling="cold").axes[1].get_legend()
+    assert "emission" in legend.get_texts()[0].get_text()
+    with pytest.raises(QuditGCDDError, match="one of 'table', 'hum', 'cold'"):
+        plots.plot_filter(schedule, noise, coupling="mains")
+
+
+def test_a_long_label_stays_in_the_picture_and_a_control_has_its_frequency():
+    qc = QuditCircuit([3])
+    qc.unitary(np.eye(3)[::-1], 0, label="W" * 200)
+    axes = plots.plot_circuit(qc).axes[0]
+    (text,) = (text for text in axes.texts if "W" in text.get_text())
+    assert text.get_window_extent().x1 < axes.get_window_extent().x1
+    assert qc.data[0][0].label == "W" * 200
+    (tick,) = plots.plot_schedule(transpile(qc, periods=4)).axes[0].get_yticklabels()
+    assert tick.get_text().endswith("control at 4 kHz")
+
+
+@pytest.mark.parametrize(
+    ("strengths", "scale"),
+    [([1e-3, 1], "log"), ([0, 1e-3, 1], "symlog"), ([0, 0.1, 1], "linear")],
+)
+def test_a_sweep_over_decades_has_a_logarithmic_axis(strengths, scale):
+    options = {"metric": "estimate", "control": "standard", "progress": False}
+    table = sweep(hadamard(), {"strength": strengths}, noise=paper_noise(), **options)
+    assert plots.plot_sweep(table).axes[0].get_xscale() == scale
