@@ -172,7 +172,7 @@ class QuditBackend(BackendV2):
             memory=True,
             tol=1e-6,
             limits=None,
-            progress=False,
+            progress=None,
             engine=None,
             optimization_level=None,
         )

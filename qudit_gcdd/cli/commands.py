@@ -11,7 +11,7 @@ from qudit_gcdd._tables import Summary, quantity
 from qudit_gcdd._text import one_line
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.cli.inputs import Job, job_options
-from qudit_gcdd.cli.output import Outcome, announce, reporting, watched
+from qudit_gcdd.cli.output import Outcome, announce, reporting
 from qudit_gcdd.demo import run_demo
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import PulseProgram
@@ -125,7 +125,7 @@ def verify(
     }
     _refuse_given(idle[metric], f"--metric {metric}")
     job = Job.read(options)
-    work: dict[str, Any] = {"limits": simulation.Limits(max_hours), "progress": watched()}
+    work: dict[str, Any] = {"limits": simulation.Limits(max_hours)}
     if metric == "estimate":
         if job.on_atoms:
             raise InputError("--metric estimate is for schedules; for pulses, use --metric gate")
@@ -164,7 +164,7 @@ def verify(
 def run(shots: int, seed: int | None, **options: Any) -> Outcome:
     """Simulate FILE and count its outcomes. Wire 0 is the rightmost digit."""
     job = Job.read(options)
-    settings = {"shots": shots, "seed": seed, "memory": False, "progress": watched()}
+    settings = {"shots": shots, "seed": seed, "memory": False}
     if options["sample_rate_hz"] is not None:
         settings["sample_rate_hz"] = options["sample_rate_hz"]
     item = job.item if isinstance(job.item, PulseProgram) else job.schedule
@@ -229,7 +229,7 @@ def plot(
     elif kind == "channels" and isinstance(job.subject, PulseProgram):
         visualization.plot_channels(job.subject, output, atom=site, period=period)
     elif kind == "fidelity":
-        solver = Solver(job.subject, job.noise, None, 1e-6, progress=watched())
+        solver = Solver(job.subject, job.noise, None, 1e-6, progress=None)
         visualization.plot_fidelity(state_report(solver, initial_state), output)
         announce(
             "\n".join(map(one_line, solver.notes)) or f"Solved by the engine {solver.engine.name}."

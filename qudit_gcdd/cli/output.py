@@ -43,8 +43,3 @@ def reporting(command: Callable[..., Outcome]) -> Callable[..., None]:
 def announce(message: str) -> None:
     """Progress and remarks go to standard error, which keeps standard output for the result."""
     click.echo(message, err=True)
-
-
-def watched() -> bool:
-    """Whether someone would see a progress bar."""
-    return sys.stderr.isatty()

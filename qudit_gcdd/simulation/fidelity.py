@@ -43,7 +43,7 @@ def verify(
     *,
     control_errors: ControlErrors | None = None,
     limits: Limits | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     seed: int | None = None,
 ) -> Report:
     """Follow a state under noise, and compare it with the one that the circuit asks for.
@@ -61,7 +61,8 @@ def verify(
             report's `standard_error` comes on top: 1% of the infidelity, or 3% in long runs.
         control_errors: Errors of the drive, for a pulse program.
         limits: The time and memory above which the work is refused.
-        progress: Whether to show a progress bar.
+        progress: Whether to show a progress bar. By default long work shows one in a terminal or
+            a notebook, and says first how long it will take.
         seed: For sampling the noise. The result is the same every time, also with None.
 
     Warns:
@@ -119,7 +120,7 @@ def gate_fidelity(
     *,
     control_errors: ControlErrors | None = None,
     limits: Limits | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     seed: int | None = None,
 ) -> GateFidelity:
     """The average gate fidelity: the state fidelity, averaged over all pure initial states.
@@ -150,7 +151,7 @@ def process_matrix(
     *,
     control_errors: ControlErrors | None = None,
     limits: Limits | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     seed: int | None = None,
 ) -> SuperOp:
     """The whole channel on the circuit's wires and in their order, the gates included.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qudit_gcdd import _checks
+from qudit_gcdd._progress import effort
 from qudit_gcdd.errors import SizeLimitError
 
 WAY_FORWARD = "estimate_infidelity works at any size"
@@ -43,13 +44,11 @@ class Limits:
 
     def check(self, what: str, cost: Cost, advice: str) -> None:
         """Raise a `SizeLimitError` if `cost` passes a limit."""
-        memory_gb = self.memory_bytes / 1e9
-        if cost.bytes > memory_gb * 1e9 or cost.seconds > self.hours * 3600:
+        if cost.bytes > self.memory_bytes or cost.seconds > self.hours * 3600:
             raise SizeLimitError(
-                f"{what} is too large to simulate: it would take about {cost.seconds / 3600:.2g} "
-                f"hours and {cost.bytes / 1e9:.2g} GB, and the limits are {self.hours:g} hours "
-                f"and {memory_gb:.3g} GB. {advice}; limits=Limits(hours=..., memory_gb=...) "
-                f"raises the limits"
+                f"{what} is too large to simulate: it would take about {effort(*cost)}, and the "
+                f"limits are {effort(3600 * self.hours, self.memory_bytes, 3)}. {advice}; "
+                f"limits=Limits(hours=..., memory_gb=...) raises the limits"
             )
 
 

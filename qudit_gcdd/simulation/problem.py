@@ -34,7 +34,7 @@ class Problem:
         rank: The rank of the state.
         shots: If not 0, only the populations are wanted, to draw this many shots from.
         seed: For what is sampled.
-        progress: Whether to show a progress bar.
+        progress: Whether to show a progress bar; None shows one if someone is waiting.
         limits: The time and memory that an engine may spend on refining its result.
     """
 
@@ -49,7 +49,7 @@ class Problem:
     shots: int = 0
     seed: int = 0
     limits: Limits = field(default_factory=Limits)
-    progress: bool = False
+    progress: bool | None = False
     amplitudes: tuple[AmplitudeNoise, ...] = ()
 
     @property

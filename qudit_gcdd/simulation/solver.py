@@ -9,6 +9,7 @@ import numpy as np
 import qiskit
 
 from qudit_gcdd import _checks
+from qudit_gcdd._progress import effort, forecast, progress_bar
 from qudit_gcdd.errors import InputError, SizeLimitError, warn, warn_of
 from qudit_gcdd.linalg.tensor import Wires
 from qudit_gcdd.noise import NoiseModel
@@ -67,7 +68,7 @@ class Solver:
         engine: EngineChoice,
         tol: float,
         limits: Limits | None = None,
-        progress: bool = False,
+        progress: bool | None = False,
         seed: int | None = None,
         redfield: str = "native",
     ) -> None:
@@ -128,7 +129,7 @@ class Solver:
         engines = self._chosen(problems)
         results = [
             engine.evolve(np.eye(engine.problem.places.shape[1], 1) if factor is None else factor)
-            for engine, factor in zip(engines, factors, strict=True)
+            for engine, factor in zip(self._in_turn(engines), factors, strict=True)
         ]
         self._review(engines, results)
         return results
@@ -136,7 +137,7 @@ class Solver:
     def processes(self, problems: Sequence[Problem]) -> list[Process]:
         """For each problem, its channel against the circuit's."""
         engines = self._chosen(problems)
-        results = [engine.process() for engine in engines]
+        results = [engine.process() for engine in self._in_turn(engines)]
         self._review(engines, results)
         return results
 
@@ -145,6 +146,10 @@ class Solver:
         """The label of some noise that the Redfield equation cannot be trusted with."""
         labels = (p.amplitudes[0].label if p.amplitudes else distrusted(p) for p in problems)
         return next(filter(None, labels), None)
+
+    def _in_turn(self, engines: Sequence[Engine]) -> Iterable[Engine]:
+        """Many short problems make a long wait too, so they have a bar of their own."""
+        return progress_bar("groups of sites", len(engines) > 1 and self._progress, engines)
 
     def _chosen(self, problems: Sequence[Problem]) -> list[Engine]:
         """The named engine. Or trajectories, if they are needed and within the limits."""
@@ -187,10 +192,9 @@ class Solver:
         self.limits.check(by_size[0].problem.title, total, advice)
         warn_of(doubt for engine in engines for doubt in engine.doubts())
         if not self._named and kind.name != "native" and total.seconds > _PATIENCE_SECONDS:
-            warn(
-                f"the default engine, {kind.name}, will take about {total.seconds / 60:.0f} "
-                f"minutes. {advice}."
-            )
+            warn(f"the default engine, {kind.name}, will take about {effort(*total)}. {advice}.")
+        else:
+            forecast(f"The engine {kind.name}", *total, self._progress)
         return engines
 
     def _review(self, engines: Sequence[Engine], results: Sequence[History | Process]) -> None:

@@ -4,7 +4,8 @@ import copy
 import inspect
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,11 +44,23 @@ def checked_axes(grid: Any, fixed: Mapping[str, Any]) -> dict[str, dict[Any, Any
         if not isinstance(values, Mapping):
             values = _checks.sequence(f"grid[{name!r}]", values, "values")
             labels = [_label(value, f"{name} {k}") for k, value in enumerate(values)]
+            if name == "circuit":
+                labels = _circuit_labels(values, labels)
             if len(set(labels)) < len(labels):
                 raise InputError(f"grid[{name!r}] holds a value twice")
             values = dict(zip(labels, values, strict=True))
-        if not values or name in fixed or name in RESULTS:
-            raise InputError(f"grid[{name!r}] must have values, and a name that is not in use")
+        if not values:
+            raise InputError(f"grid[{name!r}] must have values, but is empty")
+        if name in RESULTS:
+            raise InputError(
+                f"the name {name!r} is in use for a column of results; rename the axis"
+            )
+        if name in fixed:
+            way = "pass None as the first argument" if name == "circuit" else f"leave out {name}="
+            raise InputError(
+                f"{name!r} is given twice, as an axis of the grid and as a fixed value; to vary "
+                f"it, {way}"
+            )
         axes[name] = dict(values)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"the grid has more than {MAX_POINTS} points")
@@ -71,6 +84,17 @@ def _label(value: Any, fallback: str) -> Any:
     ):
         return ", ".join(map(str, value))
     return fallback
+
+
+def _circuit_labels(circuits: Sequence[Any], fallbacks: list[Any]) -> list[Any]:
+    """The names that the user gave. Where two circuits share one, their numbers are added."""
+    names = [str(getattr(circuit, "name", "circuit")) for circuit in circuits]
+    labels = [
+        fallback if re.fullmatch(r"circuit(-\d+)*", name) else name
+        for name, fallback in zip(names, fallbacks, strict=True)
+    ]
+    distinct = len(set(labels)) == len(labels)
+    return labels if distinct else [f"{label} ({k})" for k, label in enumerate(labels)]
 
 
 def _noise_arguments(noise: Any) -> list[str]:
@@ -121,7 +145,7 @@ class Point:
         )
 
 
-def evaluate(point: Point) -> dict[str, Any]:
+def evaluate(point: Point, progress: bool | None = False) -> dict[str, Any]:
     """Compile one point and find its infidelity with the engine named, or the default."""
     settings = point.settings
     noise, limits, tol = settings["noise"], settings.get("limits"), settings.get("tol", 1e-6)
@@ -133,15 +157,15 @@ def evaluate(point: Point) -> dict[str, Any]:
         subject = _played(schedule, settings.get("backend"), point.metric)
         if point.metric == "estimate":
             error, spread, used = (
-                float(estimate_infidelity(schedule, noise, limits=limits)),
+                float(estimate_infidelity(schedule, noise, limits=limits, progress=progress)),
                 0.0,
                 "",
             )
         elif point.metric == "gate":
-            mean = gate_fidelity(subject, noise, engine, tol, limits=limits)
+            mean = gate_fidelity(subject, noise, engine, tol, limits=limits, progress=progress)
             error, spread, used = 1 - mean, mean.standard_error, mean.engine
         else:
-            solver = Solver(subject, noise, engine, tol, limits)
+            solver = Solver(subject, noise, engine, tol, limits, progress)
             report = state_report(solver, settings.get("initial_state"))
             error, spread, used = 1 - report.fidelity, report.standard_error, report.engine
     values = (

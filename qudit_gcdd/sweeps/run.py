@@ -40,7 +40,7 @@ def sweep(
         metric: "gate" for `gate_fidelity`, "state" for `verify`, "estimate" for
             `estimate_infidelity`.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
-        progress: Whether to show a progress bar.
+        progress: Whether to show a progress bar. A long point has its own, as in `verify`.
         path: A new CSV file that is kept up to date, in case the process is killed.
         resume: The table of an earlier call. Its good rows are kept where all settings agree.
         **settings: Fixed values, under the same names as in `grid`. `noise` may be a function
@@ -114,7 +114,7 @@ class _Run:
                     if executor is not None:
                         self._pending[executor.submit(evaluate, self._points[labels])] = labels
                         continue
-                    result = evaluate(self._points[labels])
+                    result = evaluate(self._points[labels], None if progress else False)
                 except Exception as error:
                     result = failure(error)
                 self._record(labels, result)

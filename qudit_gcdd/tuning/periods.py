@@ -37,7 +37,7 @@ def _solved(
         solver = Solver(schedule, noise, None, tol, Limits(hours=seconds / 3600))
         problems = solver.problems(channel=True)
         needed = "trajectories" if solver.untrusted(problems) else "native"
-        fidelity = gate_fidelity(schedule, noise, needed, tol, limits=solver.limits)
+        fidelity = gate_fidelity(schedule, noise, needed, tol, limits=solver.limits, progress=False)
     except SizeLimitError:
         return f"the channel is too large to simulate within {seconds:g} s"
     except SolverError as error:
@@ -118,7 +118,9 @@ class PeriodSearch:
         if self._blocked(periods):
             return False
         if periods not in self._errors:
-            self._errors[periods] = estimate_infidelity(self._schedules[periods], self._noise)
+            self._errors[periods] = estimate_infidelity(
+                self._schedules[periods], self._noise, progress=False
+            )
         ratio = self._errors[periods] / self._target
         clear = (ratio < 1 / _MARGIN and not self._misled) or (
             ratio > _MARGIN and self._target < _SMALL_TARGET

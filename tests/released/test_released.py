@@ -47,6 +47,9 @@ def test_released_names_and_signatures_hold(record):
     for name in (name for name in released if "Rb87Backend" in name and released[name]):
         # None still means "ideal" for the drives that were released.
         released[name] = [p.replace("atom='ideal'", "atom=None") for p in released[name]]
+    for name in (name for name in released if released[name]):
+        # Results are the same. None shows long work to whoever watches; False is still silent.
+        released[name] = [p.replace("progress=False", "progress=None") for p in released[name]]
     assert len(released) > 400
     assert [name for name in released if name not in today] == []
     changed = {k: today[k] for k, old in released.items() if old and not accepts(old, today[k])}

@@ -81,7 +81,7 @@ def test_labelled_circuits_and_the_other_metrics(metric, tmp_path, capsys):
 def test_an_interrupted_sweep_keeps_its_points_and_can_be_resumed(tmp_path, monkeypatch):
     calls, path, grid = [], tmp_path / "table.csv", {"periods": [4, 8, 16]}
 
-    def interrupted(point):
+    def interrupted(point, progress):
         calls.append(point.settings["periods"])
         if len(calls) == 3:
             assert len(path.read_text().splitlines()) == 3
@@ -139,7 +139,7 @@ def test_a_points_warning_reaches_the_table_and_the_user():
         ({"period": [1]}, {}, "no setting 'period'"),
         ({"periods": 4}, {}, "list of values"),
         ({"periods": [4, 4]}, {}, "twice"),
-        ({"periods": [4]}, {"periods": 8}, "not in use"),
+        ({"periods": [4]}, {"periods": 8}, "given twice.*leave out periods="),
         ({"initial_state": ["0"]}, {}, 'needs metric="state"'),
         ({}, {}, "grid must map"),
         ({"periods": [4]}, {"metric": "best"}, "metric must be one of"),
@@ -149,3 +149,14 @@ def test_a_points_warning_reaches_the_table_and_the_user():
 def test_bad_input(grid, settings, message):
     with pytest.raises(QuditGCDDError, match=message):
         sweep(hadamard(), grid, **settings)
+
+
+def test_circuits_on_an_axis_keep_their_names():
+    def labels(*names):
+        grid = {"circuit": [QuditCircuit([3], name) for name in names]}
+        return sweep(None, grid, progress=False)["circuit"].tolist()
+
+    assert labels("ghz", "circuit") == ["ghz", "circuit 1"]
+    assert labels("ghz", "ghz") == ["ghz (0)", "ghz (1)"]
+    with pytest.raises(QuditGCDDError, match="pass None as the first argument"):
+        sweep(hadamard(), {"circuit": [hadamard()]})

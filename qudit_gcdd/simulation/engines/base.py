@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from qudit_gcdd._progress import progress_bar
 from qudit_gcdd.errors import QuditGCDDWarning
 from qudit_gcdd.simulation.limits import WAY_FORWARD, Cost
 from qudit_gcdd.simulation.problem import Problem
@@ -79,11 +80,10 @@ class Engine(ABC):
         return []
 
     def progress_bar(self) -> tqdm:
-        """A bar from 0 to 100, which is shown if the user asked for it."""
-        return tqdm(
+        """A bar from 0 to 100, which is shown as the problem's `progress` says."""
+        return progress_bar(
+            f"{self.name}, sites {list(self.problem.sites)}",
+            self.problem.progress,
             total=100,
-            desc=f"{self.name}, sites {list(self.problem.sites)}",
             bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            disable=not self.problem.progress,
-            leave=False,
         )

@@ -3,6 +3,7 @@
 from scipy.special import exprel
 from threadpoolctl import threadpool_limits
 
+from qudit_gcdd._progress import forecast
 from qudit_gcdd.errors import InputError, warn, warn_of
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.noise import NoiseModel
@@ -25,7 +26,7 @@ def estimate_infidelity(
     noise: NoiseModel | None = None,
     *,
     limits: Limits | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> InfidelityEstimate:
     """1 - `gate_fidelity`, from the second order of all noise and the higher ones of slow noise.
 
@@ -50,7 +51,9 @@ def estimate_infidelity(
             f"{EXACT_UP_TO}, so the estimate treats them as independent. It leaves out their "
             f"interference, and the interaction that a quantum bath carries between them."
         )
-    checked_limits(limits).check("the estimate", errors.cost(), "Estimate a part of the circuit")
+    cost = errors.cost()
+    checked_limits(limits).check("the estimate", cost, "Estimate a part of the circuit")
+    forecast("The estimate", *cost, progress)
     warn_of(truncated_spectra(schedule, acting_couplings(noise)))
     warn_of(lasting_baths(schedule, acting_couplings(noise), _VISIBLE))
     with threadpool_limits(1):  # its matrices are too small to share between threads

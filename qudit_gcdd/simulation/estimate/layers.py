@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
+from qudit_gcdd._progress import progress_bar
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.tensor import Wires, dagger, extend, kron, sandwich, traceless
 from qudit_gcdd.noise import Coupling
@@ -109,7 +109,7 @@ class ErrorSum:
         stacks = 400 + sum(entries) + _COPIES * max(entries, default=0)
         return Cost(seconds, 16 * largest**2 * stacks)
 
-    def run(self, progress: bool = False) -> InfidelityEstimate:
+    def run(self, progress: bool | None = False) -> InfidelityEstimate:
         """The sum itself, which grows without bound."""
         schedule, layers = self.schedule, self.schedule.layers
         memories = [
@@ -117,7 +117,7 @@ class ErrorSum:
         ]
         incoherent: dict[Origin, float] = defaultdict(float)
         coherent: dict[Origin, float] = defaultdict(float)
-        for layer in tqdm(layers, "estimate", disable=not progress, leave=False):
+        for layer in progress_bar("estimate", progress, layers):
             view = LayerView(schedule, layer)
             phases: dict[tuple[Origin, Wires], np.ndarray] = {}
             for own, memory in zip(self._noises, memories, strict=True):

@@ -8,9 +8,9 @@ from threading import Lock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from qudit_gcdd._data import Record
+from qudit_gcdd._progress import progress_bar
 from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.control.waveform import Waveform
 from qudit_gcdd.linalg.exponentials import exponential
@@ -96,7 +96,7 @@ def searched(
 ) -> dict[Request, Found]:
     """The result of each request, or those up to the first failure.
 
-    With `progress` None, a bar is shown on a terminal.
+    With `progress` None, a bar is shown in a terminal or a notebook.
     """
     with _lock:
         found = {request: _known[request] for request in requests if request in _known}
@@ -104,10 +104,9 @@ def searched(
         return found
     missing = [request for request in dict.fromkeys(requests) if request not in found]
     futures = [executor.submit(search, request) for request in missing] if executor else []
-    hidden = True if not missing else None if progress is None else not progress
     try:
         for k, request in enumerate(
-            tqdm(missing, "shaping", unit="gate", disable=hidden, leave=False)
+            progress_bar("shaping", bool(missing) and progress, missing, unit="gate")
         ):
             found[request] = futures[k].result() if futures else search(request)
             with _lock:

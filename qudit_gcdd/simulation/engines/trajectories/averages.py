@@ -16,7 +16,10 @@ GOAL, ENOUGH = 0.01, 0.03
 """Standard errors over the infidelity: the aim, and what will do once the work is long."""
 
 USUAL_VECTORS, USUAL_DENSITIES = 512, 64
-"""A judgement for the cost. benchmarks/trajectories.py needs 1024 to 2048 vectors, 32 matrices."""
+"""A judgement: about what quadrature or the shots of a run take. It also bounds the rules."""
+
+SAMPLED_VECTORS = 1536
+"""For the cost of a sampled fidelity: benchmarks/trajectories.py needs 1024 to 2048 vectors."""
 
 ORDERS = (8, 12, 18, 28, 42, 64, 96, 144, 216, 324, 486, 729, 1094, 1641, 2462, 3693)
 """Gauss-Hermite rules, each half as large again. The first two reach 4.1 and 5.5 deviations."""

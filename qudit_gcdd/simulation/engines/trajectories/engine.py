@@ -47,6 +47,8 @@ class TrajectoryEngine(Engine):
             rules = averages.ORDERS[: (1, 3, 2)[count]]  # those that quadrature usually takes
             densities = sum(order**count for order in rules)
             vectors = densities if count <= 1 else vectors
+        elif not problem.shots:
+            vectors = averages.SAMPLED_VECTORS
         vector, density = ensemble.vector_cost, ensemble.density_cost
         kept = 64 * vectors * (problem.size * problem.rank + sum(ensemble.lines))
         return Cost(
