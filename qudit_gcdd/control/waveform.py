@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.integrate import trapezoid
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
@@ -84,7 +85,7 @@ class Waveform(Record):
     @cached_property
     def area(self) -> float:
         """sum_k integral |Omega_k| dt, which is half the angle of a spin's rotation."""
-        return float(np.trapezoid(np.abs(self.amplitudes(self._times)), self._times).sum())
+        return float(trapezoid(np.abs(self.amplitudes(self._times)), self._times).sum())
 
     @property
     def gate(self) -> np.ndarray:

@@ -185,7 +185,16 @@ def test_tables_exports_and_plots_hold_the_pulses(tmp_path):
     pytest.importorskip("qiskit_dynamics")
     assert to_signals(program)[2].envelope(pulse.start + 50.5 * pulse.dt) == pulse.samples[50]
     with pytest.warns(QuditGCDDWarning, match="Rydberg pulses are not played"):
-        to_qiskit_pulse(program)
+        (held,) = to_qiskit_pulse(program)[0].metadata["rydberg_pulses"]
+    assert (held["start"], held["samples"].tolist()) == (pulse.start, pulse.samples.tolist())
+
+
+def test_numpy_finds_each_pulse_under_its_documented_keys(tmp_path):
+    save(compiled(), path := tmp_path / "pulses.npz")
+    with np.load(path) as arrays:
+        for key in ("atoms", "start", "dt", "samples"):
+            expected = getattr(compiled().rydberg_pulses[0], key)
+            assert np.array_equal(arrays[f"rydberg0_{key}"], expected)
 
 
 def moved(**changes):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from qudit_gcdd import (
     ClassicalNoise,
@@ -69,7 +70,7 @@ def test_the_overlap_of_filter_and_spectrum_is_the_incoherent_error(path):
     schedule = transpile(qc, periods=32)
     hertz, values = plots.plot_filter(schedule, noise, path).axes[1].lines[1].get_data()
     omega = 2 * np.pi * hertz
-    overlap = np.trapezoid((BATH.spectrum(omega) + BATH.spectrum(-omega)) * values, omega)
+    overlap = trapezoid((BATH.spectrum(omega) + BATH.spectrum(-omega)) * values, omega)
     assert 0.75 * overlap == pytest.approx(
         estimate_infidelity(schedule, noise).incoherent, rel=0.01
     )
