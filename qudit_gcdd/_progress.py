@@ -39,7 +39,7 @@ def effort(seconds: float, memory: float, digits: int = 2) -> str:
     >>> effort(3600, 1.2e10), effort(2580, 3e5)
     ('1 hour and 12 GB', '43 minutes and 0.3 MB')
     """
-    units = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+    units = (("hour", 3600), ("minute", 60), ("second", 1))
     unit, length = next((pair for pair in units if seconds >= pair[1]), units[-1])
     count = _rounded(seconds / length, digits)
     return f"{count} {unit}{'s' * (count != '1')} and {_memory(memory, digits)}"

@@ -44,7 +44,11 @@ def figure_suffix(path: str | os.PathLike[str]) -> str:
 
 def legend(axes: Axes, lines: Iterable[Any], labels: Iterable[Any], **options: Any) -> None:
     """A legend whose labels are shown as they are."""
-    axes.legend(list(lines), [math_free(str(label)) for label in labels], frameon=False, **options)
+    handles = list(lines)
+    # Before version 3.10, Matplotlib leaves out a label that starts with an underscore.
+    box = axes.legend(handles, [" "] * len(handles), frameon=False, **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(math_free(str(label)))
 
 
 def unit_for(value: float, unit: str) -> tuple[float, str]:

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import physical_constants
 
 from qudit_gcdd.backends.rb87.levels import (
+    BOHR_HZ_PER_TESLA,
     ELECTRON_G,
     GROUND_SPLITTING_HZ,
     NUCLEAR_G,
@@ -45,7 +45,7 @@ def ground_levels(field_tesla: float) -> GroundLevels:
     states = hyperfine_states(0.5, [1, 2])
     electron = states.T @ np.kron(spin_operators(2), np.eye(4)) @ states
     nucleus = states.T @ np.kron(np.eye(2), spin_operators(4)) @ states
-    bohr = 2 * np.pi * physical_constants["Bohr magneton in Hz/T"][0]
+    bohr = 2 * np.pi * BOHR_HZ_PER_TESLA
     moment = bohr * (ELECTRON_G * electron + NUCLEAR_G * nucleus)
     total = np.diag(np.repeat([0, 2 * np.pi * GROUND_SPLITTING_HZ], [3, 5]))
     total = total + field_tesla * moment[2].real

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.constants import physical_constants
 
 from qudit_gcdd.backends.rb87.atom import POLARIZATIONS
 from qudit_gcdd.backends.rb87.model import AtomModel
@@ -31,6 +30,9 @@ GROUND_SPLITTING_HZ = 6.834682611e9
 LASER_RESONANCE_HZ = D2_HZ + 5 / 8 * GROUND_SPLITTING_HZ + LOWEST_EXCITED_HZ
 """The line from F = 1, which lies 5/8 of the splitting below its centroid, to F' = 0."""
 
+BOHR_HZ_PER_TESLA = 13996244917.1
+"""CODATA 2022. SciPy's value changes with its version, and a saved carrier must still match."""
+
 ELECTRON_G = 2.00233113
 """The measured g_J of the ground state."""
 
@@ -42,7 +44,7 @@ NUCLEAR_G = -0.0009951414
 def rubidium(drive: str) -> AtomModel:
     """The real atom under lasers on the D2 line, or under microwaves from F = 1 to F = 2."""
     moment = _magnetic_moment()
-    zeeman = float(moment[1, 2, 2]) * physical_constants["Bohr magneton in Hz/T"][0]
+    zeeman = float(moment[1, 2, 2]) * BOHR_HZ_PER_TESLA
     if drive == "microwave":
         # Scaled so that <2, m + q| D_q |1, m> is the coefficient <2, m + q | 1, m; 1, q>.
         couplings = moment / moment[2, 7, 2]
