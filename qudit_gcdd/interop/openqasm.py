@@ -93,10 +93,7 @@ def _with_includes(code: str, folder: Path, read: list[int]) -> str:
 def _check_size(code: str) -> None:
     """Refuse registers, nesting and definitions that would exhaust Qiskit's readers."""
     limits.at_most("the number of statements", code.count(";"), limits.MAX_INSTRUCTIONS)
-    depth = 0
-    for bracket in re.finditer(r"[][(){}]", code):
-        depth = depth + 1 if bracket[0] in "[({" else max(depth - 1, 0)
-        limits.at_most("the nesting of brackets", depth, limits.MAX_NESTING)
+    limits.check_brackets(code)
     if long := re.search(r"(?:\[\s*|OPENQASM\s+\d+\.)\d{19}", code):  # Qiskit's lexer would panic
         raise FileFormatError(f"{place(code, long.start())}: this integer has too many digits")
     for physical in re.findall(r"\$(\d+)", code):

@@ -100,7 +100,8 @@ def transpile(
         initial_layout: The site of each wire at the start.
         seed: For layout, routing and shaping. The result is the same every time, also with None.
         executor: A `concurrent.futures` executor, which shapes the distinct gates in parallel.
-        progress: Whether shaping shows a progress bar. By default long work does, if watched.
+        progress: Whether shaping and the search for a target show a progress bar. By default
+            long work does, in a terminal or a notebook.
 
     >>> qc = QuditCircuit([3, 3])
     >>> qc.h(0)

@@ -149,3 +149,10 @@ def test_a_pass_shows_what_it_does_and_imports_only_passes_from_its_siblings(nam
     for node in ast.walk(ast.parse(inspect.getsource(inspect.getmodule(step)))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(passes.__name__):
             assert all(inspect.isclass(getattr(passes, alias.name)) for alias in node.names)
+
+
+@past_validity
+def test_the_search_for_a_target_counts_its_trials(capsys):
+    for progress in (True, None):
+        transpile(flip(), target_infidelity=1e-4, progress=progress, **TARGET)
+        assert ("periods: " in capsys.readouterr().err) == bool(progress)

@@ -7,6 +7,7 @@ from qiskit.passmanager import DoWhileController, PassManagerState
 from qiskit.transpiler import PropertySet
 from qiskit.transpiler.basepasses import BasePass
 
+from qudit_gcdd._progress import progress_bar
 from qudit_gcdd.errors import collected_warnings
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
@@ -45,8 +46,14 @@ class SearchPeriods(DoWhileController):
         state.property_set["gcdd_search"] = PeriodSearch(
             options.target_infidelity, options.noise, device.check_limits if device else None
         )
-        with collected_warnings():
-            dag, state = super().execute(passmanager_ir, state, callback)
+
+        def counted(**step: Any) -> None:
+            bar.update(isinstance(step["task"], DressGates))
+            if callback:
+                callback(**step)
+
+        with collected_warnings(), progress_bar("periods", options.progress, unit=" trials") as bar:
+            dag, state = super().execute(passmanager_ir, state, counted)
         state.workflow_status.completed_passes.difference_update(self.tasks)
         return dag, state
 
