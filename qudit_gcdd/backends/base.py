@@ -134,12 +134,13 @@ class QuditBackend(BackendV2):
             experiment["data"] |= {"engine": solver.engine.name, "notes": list(solver.notes)}
             experiment["header"]["name"] = getattr(item, "name", f"item {number}")
             registers = getattr(item, "cregs", None)
-            if (
-                registers
-                and registers[-1].name.startswith("__")
-                and "memory_slots" in experiment["header"]
-            ):
+            if registers and registers[-1].name.startswith("__c_"):
                 # Qiskit's Estimator has added this register, and reads it up to a space.
+                if "memory_slots" not in experiment["header"]:
+                    raise InputError(
+                        "Qiskit's Estimator measures Pauli operators, which qudits do not have; "
+                        "use backend.run, which gives the counts of their levels"
+                    )
                 experiment["header"]["creg_sizes"] = [[own.name, own.size] for own in registers]
             experiments.append(experiment)
         return FinishedJob(self, experiments, items)

@@ -17,11 +17,13 @@ from qiskit.circuit import (
 )
 from qiskit.circuit import Delay as QubitDelay
 from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford
+from qiskit.synthesis import synth_permutation_basic
 
 from qudit_gcdd.circuit import gates
 from qudit_gcdd.circuit.directives import Delay, Wire
-from qudit_gcdd.circuit.parameters import free_parameters
-from qudit_gcdd.errors import InputError, SizeLimitError
+from qudit_gcdd.circuit.parameters import free_parameters, require_bound
+from qudit_gcdd.errors import InputError, SizeLimitError, warn
 
 Item = tuple[Any, tuple[int, ...], tuple[Hashable, ...]]
 """An operation, its wires and its classical bits."""
@@ -44,11 +46,14 @@ def items_of(circuit: QuantumCircuit) -> list[Item]:
     ]
 
 
-def opened(items: Iterable[Item], fresh: bool = True) -> tuple[list[Item], Any]:
+def opened(
+    items: Iterable[Item], fresh: bool = True, routed: bool = False
+) -> tuple[list[Item], Any]:
     """The elementary instructions, and the global phase that came out with them.
 
     A qubit gate with free parameters becomes qudit gates, which can be bound later. If the wires
-    are `fresh`, a reset with nothing before it is left out, since a run starts from zero.
+    are `fresh`, a reset with nothing before it is left out, since a run starts from zero. If they
+    are `routed`, swaps only move wires, and do not count as something before it.
     """
     found: list[Item] = []
     phase, inside, used = 0.0, 0, set[int]()
@@ -73,6 +78,10 @@ def opened(items: Iterable[Item], fresh: bool = True) -> tuple[list[Item], Any]:
                 for part, own, bits in items_of(body)
             ]
             stack.append(iter(parts))
+        elif routed and isinstance(operation, library.SwapGate):
+            found.append(item)
+            if len(used.intersection(wires)) == 1:
+                used.symmetric_difference_update(wires)
         elif not (fresh and isinstance(operation, Reset) and wires[0] not in used):
             found.append(item)
             used.update(() if isinstance(operation, Barrier | Wire) else wires)
@@ -87,10 +96,38 @@ def _body(operation: Any) -> QuantumCircuit | None:
         if isinstance(operation, AnnotatedOperation):
             return _unannotated(operation)
         if getattr(operation, "params", None) and free_parameters([operation]):
-            return _rotations(operation) or operation.definition
-        return None if _is_one_gate(operation) else getattr(operation, "definition", None)
+            return _rotations(operation) or _definition(operation)
+        return None if _is_one_gate(operation) else _definition(operation)
+    except InputError:
+        raise
     except (ArithmeticError, ValueError, QiskitError) as error:  # a definition is evaluated late
         raise InputError(f"{operation.name} has no finite matrix: {error}") from error
+
+
+def _definition(operation: Any) -> QuantumCircuit | None:
+    """Qiskit's definition, or its synthesis of the kinds that have none."""
+    if isinstance(operation, Clifford):
+        return operation.to_circuit() if operation.num_qubits > _WHOLE_UP_TO else None
+    if isinstance(operation, library.PermutationGate):
+        return synth_permutation_basic(operation.pattern)
+    if isinstance(operation, library.HamiltonianGate):
+        require_bound(operation)
+    if isinstance(operation, library.PauliEvolutionGate) and not _commutes(operation.operator):
+        warn(
+            f"a PauliEvolutionGate with free parameters or on more than {_WHOLE_UP_TO} qubits is "
+            f"played as its product formula, which approximates the evolution if terms do not "
+            f"commute. Its `synthesis` sets the steps; QuditCircuit.hamiltonian is exact"
+        )
+    return getattr(operation, "definition", None)
+
+
+def _commutes(operator: Any) -> bool:
+    """Whether these are Pauli terms that all commute with each other."""
+    parts: Any = operator if isinstance(operator, list) else [operator]
+    if not all(hasattr(part, "paulis") for part in parts):
+        return False
+    paulis = sum(parts[1:], parts[0]).paulis
+    return all(paulis.commutes(pauli).all() for pauli in paulis)
 
 
 def _is_one_gate(operation: Any) -> bool:
@@ -104,8 +141,12 @@ def _is_one_gate(operation: Any) -> bool:
 
 
 def _unannotated(operation: AnnotatedOperation) -> QuantumCircuit:
-    base = operation.base_op
-    for modifier in operation.modifiers:
+    base, modifiers = operation, list[Any]()
+    while isinstance(base, AnnotatedOperation):
+        base, modifiers = base.base_op, [*base.modifiers, *modifiers]
+    if isinstance(base, Clifford):
+        base = base.to_circuit().to_gate()
+    for modifier in modifiers:
         if isinstance(modifier, InverseModifier):
             base = base.inverse()
         elif not isinstance(base, Gate):

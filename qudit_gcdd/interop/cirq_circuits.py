@@ -49,9 +49,21 @@ def from_cirq(circuit: Any, qubit_order: Sequence[Any] | None = None) -> QuditCi
             if len(wires) > 1:  # a joint wait starts when all of its wires are free
                 result.barrier(wires)
             result.delay(gate.duration.total_picos() / 1e12, wires)
+        elif _holds_wait(cirq, operation):
+            raise InputError(f"{operation} holds a wait, which its matrix would lose; wait plainly")
         elif not isinstance(gate, cirq.IdentityGate):
             _add_unitary(cirq, result, operation, wires)
     return result
+
+
+def _holds_wait(cirq: Any, part: Any) -> bool:
+    """Whether a wait stands inside controls, a parallel gate or a sub-circuit."""
+    if isinstance(part, cirq.CircuitOperation):
+        return any(_holds_wait(cirq, own) for own in part.circuit.all_operations())
+    if isinstance(part, cirq.GateOperation):
+        return _holds_wait(cirq, part.gate)
+    inner = getattr(part, "sub_operation", getattr(part, "sub_gate", None))
+    return isinstance(part, cirq.WaitGate) if inner is None else _holds_wait(cirq, inner)
 
 
 def _numbered(cirq: Any, circuit: Any, order: Any) -> dict[Any, int]:

@@ -44,6 +44,7 @@ def read_openqasm(code: str, version: str, folder: Path) -> QuditCircuit:
             f"unitary gates, delays, barriers and final measurements"
         )
     _check_size(code)
+    _check_powers(code)
     circuit = _qasm2(code) if version == "2" else _qasm3(_with_joint_delays(code))
     if not circuit.num_qubits:
         raise FileFormatError("no qubits are declared")
@@ -57,6 +58,22 @@ def read_openqasm(code: str, version: str, folder: Path) -> QuditCircuit:
         raise
     except (ArithmeticError, ValueError, QiskitError) as error:  # a definition is evaluated late
         raise FileFormatError(f"a gate has no finite matrix: {error}") from error
+
+
+def _check_powers(code: str) -> None:
+    """Qiskit's reader takes a power of a gate's matrix, which would lose the delays in it."""
+    timed, current = {"delay"}, None
+    for match in re.finditer(r"([^;{}]*)([;{}]|\Z)", code):
+        words = _WORD.findall(statement := match[1])
+        if match[2] == "{" and len(words) > 1 and words[0] == "gate":
+            current = words[1]
+        elif timed.intersection(_WORD.findall(statement.rpartition("@")[2])[:1]):
+            if "pow" in words and "@" in statement:
+                where = place(code, match.end(1) - len(statement.lstrip()))
+                raise FileFormatError(f"{where}: pow would lose the delay in this gate; repeat it")
+            timed.add(current or "delay")
+        if match[2] == "}":
+            current = None
 
 
 def _with_joint_delays(code: str) -> str:

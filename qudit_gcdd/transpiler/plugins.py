@@ -3,7 +3,7 @@
 import traceback
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import ControlledGate, Gate, Instruction, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.passmanager import ConditionalController
@@ -31,7 +31,7 @@ class TranslationPlugin(PassManagerStagePlugin):
         options = checked_options(config.target.device, seed=config.seed_transpiler)
         adopt = passes.AdoptRouting(options, config.initial_layout is not None)
         return PassManager(
-            [*[_CheckNames()] * bool(optimization_level), passes.OpenComposites(), adopt]
+            [*[_CheckNames()] * bool(optimization_level), passes.OpenComposites(routed=True), adopt]
         )
 
 
@@ -69,11 +69,17 @@ class _CheckNames(AnalysisPass):
         )
         circuit = next((own.get("program") for own in frames), None)
         standard = get_standard_gate_name_mapping()
-        for item in circuit.data if isinstance(circuit, QuantumCircuit) else ():
-            if item.name in standard and not isinstance(
-                item.operation, standard[item.name].base_class
-            ):
-                raise InputError(
-                    f"a gate of your own is named {item.name!r}, and qiskit.transpile may take it "
-                    f"for the standard one; rename it, or use qudit_gcdd.transpile"
-                )
+        waiting = [circuit] if isinstance(circuit, QuantumCircuit) else []
+        while waiting:
+            for item in waiting.pop().data:
+                gate = item.operation
+                if type(gate) is ControlledGate and gate.base_gate.name in standard:
+                    gate = gate.base_gate  # from which it has its name
+                if gate.name in standard and not isinstance(gate, standard[gate.name].base_class):
+                    raise InputError(
+                        f"a gate of your own is named {gate.name!r}, and qiskit.transpile may take "
+                        f"it for the standard one; rename it, or use qudit_gcdd.transpile"
+                    )
+                # Qiskit opens what is on three or more qubits before it looks at names.
+                if type(gate) in (Gate, Instruction) and gate.num_qubits > 2 and gate.definition:
+                    waiting.append(gate.definition)

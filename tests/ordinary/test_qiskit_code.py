@@ -11,10 +11,18 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qpy
-from qiskit.circuit import Gate, Parameter, library
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlModifier,
+    Gate,
+    InverseModifier,
+    Parameter,
+    library,
+)
 from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_clifford
 from qiskit.result import marginal_counts as qiskit_marginal_counts
+from qiskit.result import marginal_memory
 
 from qudit_gcdd import (
     QuditCircuit,
@@ -25,7 +33,7 @@ from qudit_gcdd import (
 )
 from qudit_gcdd.backends import GenericQuditBackend, marginal_counts
 from qudit_gcdd.cli import main
-from qudit_gcdd.errors import InputError, QuditGCDDError, SizeLimitError
+from qudit_gcdd.errors import InputError, QuditGCDDError, QuditGCDDWarning, SizeLimitError
 from qudit_gcdd.interop import from_cirq
 
 A = Parameter("a")
@@ -173,6 +181,7 @@ def test_the_sampler_gives_the_bits_and_run_its_digits():
     assert result.get_counts() == result.data()["counts"] == {"010": 2}
     assert result.get_counts().int_outcomes() == {2: 2}
     assert qiskit_marginal_counts(result, [1, 2]).get_counts() == {"01": 2}
+    assert marginal_memory(result.results[0].data.memory, [1]) == ["1"] * 2
 
 
 def test_the_sampler_refuses_qudits():
@@ -343,3 +352,102 @@ def test_a_circuit_without_its_schedule_says_why():
     qpy.dump(qiskit.transpile(qc.to_qiskit(), device([2])), file := io.BytesIO())
     with pytest.raises(InputError, match="as happens in QPY files"):
         device([2]).run(qpy.load(io.BytesIO(file.getvalue())))
+
+
+def holding(operation, count=None):
+    circuit = QuantumCircuit(count or operation.num_qubits)
+    circuit.append(operation, range(operation.num_qubits))
+    return circuit
+
+
+def test_a_standard_name_is_found_inside_a_wide_gate():
+    (body := QuantumCircuit(2, name="swap")).ch(0, 1)
+    circuit = holding(holding(body.to_gate(), 3).to_gate())
+    with pytest.raises(InputError, match="a gate of your own is named 'swap'"):
+        qiskit.transpile(circuit, device(), optimization_level=2)
+
+
+def test_a_standard_gate_with_controls_is_not_one_s_own():
+    circuit = holding(library.ZGate().control(2, annotated=False))
+    assert read_schedule(qiskit.transpile(circuit, device())).to_operator() == Operator(circuit)
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        random_clifford(6, seed=1),
+        library.PermutationGate([1, 2, 0, 5, 3, 4]),
+        AnnotatedOperation(random_clifford(2, seed=1), InverseModifier()),
+        AnnotatedOperation(library.SGate().inverse(annotated=True), ControlModifier(1)),
+    ],
+)
+def test_composites_without_a_definition_are_opened(operation):
+    backend = device([2] * operation.num_qubits, "line")
+    assert transpile(holding(operation), backend).to_operator() == Operator(holding(operation))
+
+
+def test_a_product_formula_does_not_pass_for_the_evolution():
+    circuit = holding(library.PauliEvolutionGate(SparsePauliOp(["X", "Z"]), A))
+    with pytest.warns(QuditGCDDWarning, match="product formula"):
+        found = QuditCircuit.from_qiskit(circuit).assign_parameters([0.4])
+    assert found.to_operator() == Operator(library.RZGate(0.8)) @ Operator(library.RXGate(0.8))
+
+
+@pytest.mark.filterwarnings("error::qudit_gcdd.errors.QuditGCDDWarning")
+def test_a_commuting_evolution_and_a_global_phase_are_bound_later():
+    circuit = holding(library.PauliEvolutionGate(SparsePauliOp(["XX", "YY"]), A))
+    circuit.global_phase = -A
+    routed = qiskit.transpile(circuit, backend := device([2, 2]), optimization_level=1)
+    found = backend._subject(routed.assign_parameters([0.4]), None).to_operator()
+    assert found == Operator(np.exp(-0.4j) * library.XXPlusYYGate(1.6).to_matrix())
+    (circuit := QuantumCircuit(2, global_phase=A)).x(0)
+    routed = qiskit.transpile(circuit, backend, optimization_level=1)
+    assert counts(backend, routed.assign_parameters([0.4])) == {"01": 20}
+
+
+def test_what_must_be_bound_first():
+    (waiting := QuantumCircuit(1)).delay(A, 0, "ms")
+    for circuit in (waiting, holding(library.HamiltonianGate(np.diag([0, 1]), A))):
+        with pytest.raises(InputError, match="unbound parameters: a"):
+            qiskit.transpile(circuit, device([2]))
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_a_state_is_prepared_on_distant_sites(level):
+    (circuit := QuantumCircuit(3)).x(1)
+    circuit.initialize([0, 1, 0, 0], [0, 2])
+    backend, options = device(coupling="line"), {"initial_layout": [0, 1, 2]}
+    routed = qiskit.transpile(circuit, backend, optimization_level=level, **options)
+    assert counts(backend, routed) == {"011": 20}
+    (circuit := QuantumCircuit(2)).x(0)
+    circuit.swap(0, 1)
+    circuit.reset(1)
+    with pytest.raises(InputError, match="only at the very start"):
+        qiskit.transpile(circuit, backend, optimization_level=level)
+
+
+def test_qiskit_keeps_the_whole_unitary_if_wires_need_not_be_zero():
+    circuit = holding(library.MCXGate(3), 5)
+    routed = qiskit.transpile(circuit, device([2] * 5), qubits_initially_zero=False)
+    assert read_schedule(routed).to_operator() == Operator(circuit)
+
+
+def test_the_estimator_refuses_qudits():
+    (qc := QuditCircuit([11])).permute([10, *range(10)], 0)
+    with pytest.raises(InputError, match="qudits do not have"):
+        BackendEstimatorV2(backend=device([11])).run([(qc.to_qiskit(), "Z")]).result()
+
+
+def test_a_delay_is_not_lost_in_a_matrix(tmp_path):
+    gates = "gate w a { delay[5ms] a; } gate v a { inv @ w a; } qubit q;"
+    fine = from_text(f"{gates} v q; pow(2) @ s q;", tmp_path)
+    assert transpile(fine).duration == pytest.approx(6e-3)
+    with pytest.raises(QuditGCDDError, match="pow would lose the delay"):
+        from_text(f"{gates} pow(2) @ v q;", tmp_path)
+    a, b = cirq.LineQubit.range(2)
+    wait = cirq.wait(a, millis=5)
+    inner = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.X(a), wait))
+    assert transpile(from_cirq(cirq.Circuit(inner.repeat(2)))).duration == pytest.approx(12e-3)
+    for hidden in (inner.controlled_by(b), cirq.ParallelGate(wait.gate, 2).on(a, b)):
+        with pytest.raises(InputError, match="holds a wait"):
+            from_cirq(cirq.Circuit(hidden))

@@ -1,5 +1,6 @@
 """Leave a circuit with free parameters to be protected once they are bound."""
 
+from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
@@ -24,9 +25,10 @@ class DeferProtection(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The same circuit."""
+        if getattr(dag.global_phase, "parameters", ()):  # Qiskit 1.3 would not bind it there
+            dag.apply_operation_back(GlobalPhaseGate(dag.global_phase), (), ())
+            dag.global_phase = 0
         free = free_parameters(node.op for node in dag.op_nodes())
-        self.property_set["gcdd_deferred"] = bool(
-            free or getattr(dag.global_phase, "parameters", ())
-        )
+        self.property_set["gcdd_deferred"] = bool(free)
         dag.metadata = {**(dag.metadata or {}), METADATA_KEY: {"merge": self.merge}}
         return dag

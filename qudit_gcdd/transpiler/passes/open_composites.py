@@ -10,7 +10,8 @@ from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
 class OpenComposites(TransformationPass):
     """Replaces each composite instruction by what it holds, at every depth.
 
-    Small gates of Qiskit's library stay whole. Needs nothing. Sets nothing.
+    Small gates of Qiskit's library stay whole. With `routed`, a reset is still at the start of its
+    wire if only swaps stand before it. Needs nothing. Sets nothing.
 
     >>> from qiskit import QuantumCircuit
     >>> inner, outer = QuantumCircuit(1), QuantumCircuit(1)
@@ -19,10 +20,14 @@ class OpenComposites(TransformationPass):
     ['x', 'delay']
     """
 
+    def __init__(self, routed: bool = False) -> None:
+        super().__init__()
+        self.routed = routed
+
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The circuit in elementary instructions."""
         nodes = nodes_of(dag)
-        items, phase = opened(nodes)
+        items, phase = opened(nodes, routed=self.routed)
         if len(items) == len(nodes) and all(a is b for a, b in zip(items, nodes, strict=True)):
             return dag
         result = dag.copy_empty_like()
