@@ -189,7 +189,7 @@ class QuditBackend(BackendV2):
         if isinstance(item, QuantumCircuit) and is_protected(item):
             item = read_schedule(item)
         elif isinstance(item, QuantumCircuit) and is_deferred(item):
-            item = finished(item, self)
+            item = finished(item, self, level)
         elif isinstance(item, QuantumCircuit | QuditCircuit):
             circuit, item = (
                 item,

@@ -151,6 +151,8 @@ def _unannotated(operation: AnnotatedOperation) -> QuantumCircuit:
             base = base.inverse()
         elif not isinstance(base, Gate):
             raise InputError(f"{base.name} is no gate, so it has no power and cannot be controlled")
+        elif any(isinstance(part, Delay | QubitDelay) for part, _, _ in _parts(base)):
+            raise InputError(f"{base.name} holds a delay, which a power or a control would lose")
         elif hasattr(modifier, "power"):
             base = base.power(modifier.power)
         else:
@@ -159,6 +161,10 @@ def _unannotated(operation: AnnotatedOperation) -> QuantumCircuit:
     body = QuantumCircuit(base.num_qubits)
     body.append(base, body.qubits)
     return body
+
+
+def _parts(gate: Gate) -> list[Item]:
+    return opened([(gate, tuple(range(gate.num_qubits)), ())])[0]
 
 
 def _rotations(operation: Any) -> QuantumCircuit | None:

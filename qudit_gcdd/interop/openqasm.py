@@ -88,7 +88,7 @@ def _with_joint_delays(code: str) -> str:
         return match[0] if alone else f"barrier {operands}; {match[0]}"
 
     aliases = set(re.findall(r"\blet\s+(\w+)", code))
-    return re.sub(r"\bdelay\s*\[[^][;]*\]([^;{}]*);", joined, code)
+    return re.sub(r"\bdelay\s*\[[^][;]*\]([^;]*);", joined, code)
 
 
 def _with_includes(code: str, folder: Path, read: list[int]) -> str:

@@ -52,12 +52,16 @@ def protection_stage(options: Options) -> PassManager:
     return PassManager([*steps, passes.ChoosePeriods(options), *passes.timed_passes(options)])
 
 
-def finished(circuit: QuantumCircuit, backend: Any) -> ProtectedSchedule:
-    """The schedule of a circuit that `qiskit.transpile` has routed, on the sites that it chose."""
-    options = checked_options(device_of(backend))
-    merge = bool(circuit.metadata[METADATA_KEY].get("merge", True))
+def finished(circuit: QuantumCircuit, backend: Any, level: int | None = None) -> ProtectedSchedule:
+    """The schedule of a circuit that `qiskit.transpile` has routed, on the sites that it chose.
+
+    Gates merge as at the optimization `level`, which by default is the one it was routed at.
+    """
+    if level is None:
+        level = int(bool(circuit.metadata[METADATA_KEY].get("merge", True)))
+    options = checked_options(device_of(backend), optimization_level=level)
     manager = PassManager([passes.OpenComposites(), passes.TranslateGates(options, physical=True)])
-    manager += optimization_stage(options, merge) + protection_stage(options)
+    manager += optimization_stage(options, level > 0) + protection_stage(options)
     return placed(manager.run(circuit).metadata[METADATA_KEY].schedule, circuit)
 
 

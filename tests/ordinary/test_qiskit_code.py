@@ -154,7 +154,7 @@ def test_nesting_that_would_never_end_is_refused(monkeypatch):
         QuditCircuit([2]).append(gate, 0)
 
 
-@pytest.mark.parametrize("operands", ["q[0], q[1]", "q", "q[0:1]"])
+@pytest.mark.parametrize("operands", ["q[0], q[1]", "q", "q[0:1]", "q[{0, 1}]"])
 def test_a_joint_delay_waits_for_all_of_its_wires(operands, tmp_path):
     circuit = from_text(f"qubit[2] q; x q[0]; delay[2ms] {operands}; x q[1];", tmp_path)
     assert transpile(circuit).duration == pytest.approx(4e-3)
@@ -444,6 +444,10 @@ def test_a_delay_is_not_lost_in_a_matrix(tmp_path):
     assert transpile(fine).duration == pytest.approx(6e-3)
     with pytest.raises(QuditGCDDError, match="pow would lose the delay"):
         from_text(f"{gates} pow(2) @ v q;", tmp_path)
+    (timed := Gate("w", 1, [])).definition = QuantumCircuit(1)
+    timed.definition.delay(5, 0, "ms")
+    with pytest.raises(InputError, match="w holds a delay"):
+        transpile(holding(timed.power(2, annotated=True)))
     a, b = cirq.LineQubit.range(2)
     wait = cirq.wait(a, millis=5)
     inner = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.X(a), wait))
@@ -451,3 +455,11 @@ def test_a_delay_is_not_lost_in_a_matrix(tmp_path):
     for hidden in (inner.controlled_by(b), cirq.ParallelGate(wait.gate, 2).on(a, b)):
         with pytest.raises(InputError, match="holds a wait"):
             from_cirq(cirq.Circuit(hidden))
+
+
+def test_run_plays_a_circuit_that_was_bound_late_at_the_level_given():
+    (circuit := QuantumCircuit(1)).rx(A, 0)
+    circuit.rx(-A, 0)
+    for routed_at, level, gates in [(1, None, 0), (1, 0, 2), (0, None, 2), (0, 1, 0)]:
+        routed = qiskit.transpile(circuit, device([2]), optimization_level=routed_at)
+        assert len(device([2])._subject(routed.assign_parameters([1]), level).gates) == gates

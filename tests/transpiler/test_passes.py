@@ -134,7 +134,7 @@ def test_the_search_finds_the_fewest_periods_that_the_device_allows(needed, allo
 
     with pytest.MonkeyPatch.context() as patch:
         for judge in ("estimate_infidelity", "_solved"):
-            patch.setattr(periods, judge, lambda schedule, *_: 0.1 / schedule.periods)
+            patch.setattr(periods, judge, lambda schedule, *_, **__: 0.1 / schedule.periods)
         if needed <= allowed:
             assert found() == needed
         else:
