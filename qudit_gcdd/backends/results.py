@@ -10,13 +10,17 @@ from qudit_gcdd import _checks
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import InputError
 
-_NO_BITS = "bits cannot hold the outcomes of qudits; use backend.run, which gives "
-"""Qiskit's primitives read the raw memory as hexadecimal, and their error then shows this."""
 
+def raw_outcome(digits: str, bits: bool, measured: bool) -> str:
+    """How a shot is stored.
 
-def raw_outcome(digits: str, bits: bool) -> str:
-    """How a shot is stored."""
-    return hex(int(digits, 2)) if bits else _NO_BITS + digits
+    Qiskit's primitives read it as the hexadecimal value of the classical bits. Where it is none,
+    it says why, and their error then shows that.
+    """
+    if bits and measured:
+        return hex(int(digits, 2))
+    reason = "the circuit measures nothing" if bits else "bits cannot hold the outcomes of qudits"
+    return f"{reason}; use backend.run, which gives {digits}"
 
 
 class QuditResult(Result):
@@ -60,7 +64,7 @@ def _with_digits(data: dict[str, Any], header: Mapping[str, Any]) -> dict[str, A
     names = {
         raw: f"{int(raw, 16):0{header['memory_slots']}b}"
         if raw.startswith("0x")
-        else raw.removeprefix(_NO_BITS)
+        else raw.rsplit(" ", 1)[-1]
         for raw in set(data["memory"])
     }
     return {**data, "memory": [names[raw] for raw in data["memory"]]}

@@ -50,7 +50,7 @@ def sample_experiment(
     data: dict[str, Any] = {"counts": dict(sorted(Counter(outcomes).items()))}
     data["leaked_shots"] = shots - len(outcomes)
     if memory:
-        raw = {name: raw_outcome(name, bits) for name in names}
+        raw = {name: raw_outcome(name, bits, bool(schedule.measurements)) for name in names}
         data["memory"] = [raw[name] for name in outcomes]
     if data["leaked_shots"]:
         warn(

@@ -463,3 +463,10 @@ def test_run_plays_a_circuit_that_was_bound_late_at_the_level_given():
     for routed_at, level, gates in [(1, None, 0), (1, 0, 2), (0, None, 2), (0, 1, 0)]:
         routed = qiskit.transpile(circuit, device([2]), optimization_level=routed_at)
         assert len(device([2])._subject(routed.assign_parameters([1]), level).gates) == gates
+
+
+def test_the_sampler_does_not_fill_a_register_that_nothing_measures():
+    (circuit := QuantumCircuit(1, 1)).x(0)
+    assert device([2]).run(circuit, shots=1).result().get_memory() == ["1"]
+    with pytest.raises(ValueError, match="the circuit measures nothing"):
+        BackendSamplerV2(backend=device([2])).run([circuit], shots=1).result()

@@ -140,7 +140,7 @@ def test_a_target_that_no_engine_can_check_says_so():
 def test_the_engine_overrules_an_estimate_that_is_too_low(monkeypatch):
     options = {"noise": paper_noise(), "control": "standard", "target_infidelity": 1e-3}
     honest = transpile(hadamard(), **options).periods
-    monkeypatch.setattr(search, "estimate_infidelity", lambda *_: 1e-9)
+    monkeypatch.setattr(search, "estimate_infidelity", lambda *_, **__: 1e-9)
     assert transpile(hadamard(), **options).periods == honest == 64
 
 
