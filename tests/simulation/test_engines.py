@@ -301,7 +301,7 @@ def chain(count):
         (lambda s: verify(*chain(12)), "too large.*estimate_infidelity"),
         (lambda s: verify(*chain(7), engine="native"), "about .* hours.*estimate_infidelity"),
         (lambda s: gate_fidelity(*chain(4)), "too large.*estimate_infidelity"),
-        (lambda s: verify(*chain(3), limits=Limits(memory_gb=1e-4)), "GB, and the limits"),
+        (lambda s: verify(*chain(3), limits=Limits(memory_gb=1e-4)), "are 1 hour and 0.1 MB"),
         (lambda s: verify(s, paper_noise(strength=1e4)), "far too strong"),
     ],
 )
