@@ -32,6 +32,12 @@ def logarithm(unitaries: np.ndarray) -> np.ndarray:
     return (result + dagger(result)) / 2
 
 
+def nearest_unitary(matrices: np.ndarray) -> np.ndarray:
+    """The unitary factor of the polar decomposition."""
+    left, _, right = np.linalg.svd(matrices)
+    return left @ right
+
+
 def held_steps(hamiltonians: np.ndarray, dt: float) -> np.ndarray:
     """exp(-i H dt) for each sample, without the global phase."""
     return exponential(traceless(hamiltonians), dt)

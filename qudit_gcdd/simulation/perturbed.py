@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_gcdd._graphs import connected_groups
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.quadrature import Rule, gauss_rule, order_for
 from qudit_gcdd.linalg.tensor import Wires, apply, dagger, extend
 from qudit_gcdd.simulation.evolution import LayerEvolution
@@ -173,8 +174,7 @@ class Cluster:
             cells = start + self.evolution.cycle * np.array([0, 1, repeats])
             first, second, last = self.evolution.propagator(self.wires, cells * self._cell)
             once = np.moveaxis(self.advance(result, start, cells[1]), 2, 0)
-            left, _, right = np.linalg.svd(second @ once @ dagger(first))
-            power = np.linalg.matrix_power(left @ right, repeats)
+            power = np.linalg.matrix_power(nearest_unitary(second @ once @ dagger(first)), repeats)
             result, start = np.moveaxis(dagger(last) @ power @ first, 0, 2), cells[2]
         return self.advance(result, start, stop)
 

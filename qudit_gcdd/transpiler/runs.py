@@ -9,9 +9,10 @@ import numpy as np
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.errors import DeviceLimitError
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.tensor import embed
 from qudit_gcdd.transpiler.dags import Node
-from qudit_gcdd.tuning.synthesis.circuits import CZCircuit, nearest_unitary
+from qudit_gcdd.tuning.synthesis.circuits import CZCircuit
 from qudit_gcdd.tuning.synthesis.two_qutrits import MAX_CZ, cz_count_bound, synthesize
 
 _REMEMBERED = 4096

@@ -19,6 +19,7 @@ import numpy as np
 
 from qudit_gcdd._optional import require
 from qudit_gcdd.errors import SolverError
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.tensor import dagger, embed, traceless
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.density import Snapshot
@@ -115,8 +116,8 @@ def _integrate_unitary(problem: Problem, states: np.ndarray) -> Iterator[Snapsho
 
         for time, unitary in _solve(problem, evolution, bandwidth, schroedinger, identity):
             # Rounding apart, this removes only the drift in the norm that the stepper leaves.
-            left, _, right = np.linalg.svd(evolution.rewind(unitary, time))
-            current = left @ right @ states @ dagger(left @ right)
+            turn = nearest_unitary(evolution.rewind(unitary, time))
+            current = turn @ states @ dagger(turn)
             yield Snapshot(evolution, time[None], current[None])
         states = evolution.finish(current)
 

@@ -7,10 +7,11 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.tensor import kron
 from qudit_gcdd.transpiler.dags import Node, filled, joined_label, nodes_of
 from qudit_gcdd.transpiler.runs import circuit_of, fewest_pulses, require_pairs
-from qudit_gcdd.tuning.synthesis.circuits import CZ_PHASES, nearest_unitary
+from qudit_gcdd.tuning.synthesis.circuits import CZ_PHASES
 
 _IDENTITY = 1e-11
 """What a synthesis may be off by. A gate that is nearer the identity is not played."""

@@ -51,9 +51,3 @@ def matching_circuit(layers: np.ndarray, gate: np.ndarray) -> CZCircuit | None:
     phase = float(np.angle(np.vdot(product, gate)))
     exact = np.linalg.norm(np.exp(1j * phase) * product - gate) < TOLERANCE
     return CZCircuit(layers, phase) if exact else None
-
-
-def nearest_unitary(matrices: np.ndarray) -> np.ndarray:
-    """The unitary factor of the polar decomposition."""
-    left, _, right = np.linalg.svd(matrices)
-    return left @ right

@@ -7,7 +7,7 @@ import numpy as np
 
 from qudit_gcdd._data import Record
 from qudit_gcdd.errors import DeviceLimitError, InputError
-from qudit_gcdd.tuning.synthesis.circuits import nearest_unitary
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 
 _PRODUCT = 1e-7
 """Ten times what a user's matrix may be from unitary."""

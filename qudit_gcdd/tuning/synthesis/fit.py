@@ -11,14 +11,13 @@ from itertools import pairwise
 import numpy as np
 import scipy.linalg
 
-from qudit_gcdd.linalg.exponentials import exponential
+from qudit_gcdd.linalg.exponentials import exponential, nearest_unitary
 from qudit_gcdd.linalg.generators import from_real, to_real
 from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.tuning.synthesis.circuits import (
     TOLERANCE,
     CZCircuit,
     matching_circuit,
-    nearest_unitary,
     partial_products,
 )
 

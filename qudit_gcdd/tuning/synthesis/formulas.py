@@ -8,14 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.generators import fourier_matrix
 from qudit_gcdd.linalg.tensor import dagger
-from qudit_gcdd.tuning.synthesis.circuits import (
-    CZCircuit,
-    matching_circuit,
-    nearest_unitary,
-    partial_products,
-)
+from qudit_gcdd.tuning.synthesis.circuits import CZCircuit, matching_circuit, partial_products
 
 IDENTITY = np.eye(3, dtype=complex)
 """The one-qutrit gate that does nothing."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import SolverError
-from qudit_gcdd.linalg.exponentials import exponential, logarithm
+from qudit_gcdd.linalg.exponentials import exponential, logarithm, nearest_unitary
 from qudit_gcdd.linalg.tensor import dagger
-from qudit_gcdd.tuning.synthesis.circuits import CZCircuit, nearest_unitary
+from qudit_gcdd.tuning.synthesis.circuits import CZCircuit
 from qudit_gcdd.tuning.synthesis.fit import fit
 from qudit_gcdd.tuning.synthesis.formulas import closed_form, nearest_trivial
 
