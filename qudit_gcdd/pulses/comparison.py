@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.linalg
 
+from qudit_gcdd.errors import warn
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import apply, dagger, extend, kron, traceless
@@ -24,6 +25,18 @@ def is_rough(schedule: ProtectedSchedule) -> bool:
     """Whether `infidelity` takes the errors of some gates as independent."""
     sizes = (math.prod(schedule.dims[atom] for atom in group) for group in linked_atoms(schedule))
     return max(sizes) > EXACT_UP_TO
+
+
+def warn_if_rough(schedule: ProtectedSchedule, linked: str) -> list[str]:
+    """The note for a budget, if `is_rough`. `linked` says how many sites that takes."""
+    if not is_rough(schedule):
+        return []
+    note = (
+        f"{linked} are linked, so the budget takes the errors of different gates as independent. "
+        f"Errors that repeat can add up to more."
+    )
+    warn(note)
+    return [note]
 
 
 def intended(schedule: ProtectedSchedule) -> Evolution:

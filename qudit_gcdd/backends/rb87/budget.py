@@ -6,7 +6,6 @@ import numpy as np
 
 from qudit_gcdd.backends.rb87 import corrections
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, levels_of
-from qudit_gcdd.errors import warn
 from qudit_gcdd.pulses import ErrorBudget, PulseProgram, comparison
 
 _MEANINGS = {
@@ -54,12 +53,7 @@ def error_budget(program: PulseProgram) -> ErrorBudget:
             "The effective Hamiltonian fails here, so the entries for elimination and excitation "
             "are rough. A longer gate time lowers both; another sample rate may lower the second."
         )
-    if comparison.is_rough(schedule):
-        notes.append(
-            "More than five atoms are linked, so the budget takes the errors "
-            "of different gates as independent. Errors that repeat can add up to more."
-        )
-        warn(notes[-1])
+    notes += comparison.warn_if_rough(schedule, "More than five atoms")
     return ErrorBudget(
         causes, photons(program), 1 - survival, bool(program.interactions), notes, _MEANINGS
     )

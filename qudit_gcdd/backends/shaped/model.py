@@ -10,7 +10,7 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import Summary, quantity
 from qudit_gcdd.control.driven import DrivenQudit
-from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.model import checked_amplitude_rms
 from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram, comparison
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
@@ -129,13 +129,7 @@ class DrivenModel(DriveModel):
             process, own = (math.prod(part[k] for part in parts) for k in (0, 1))
             causes[cause] = comparison.average_infidelity(schedule, process, own)
             survival *= own
-        notes = []
-        if comparison.is_rough(schedule):
-            notes.append(
-                "Many sites are linked, so the budget takes the errors of different gates as "
-                "independent. Errors that repeat can add up to more."
-            )
-            warn(notes[-1])
+        notes = comparison.warn_if_rough(schedule, "Many sites")
         return ErrorBudget(
             causes, self.photons(real), 1 - survival, bool(program.interactions), notes, _MEANINGS
         )
