@@ -1,7 +1,6 @@
 """A device that plays the samples of a drive."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -137,6 +136,4 @@ class PulseBackend(QuditBackend):
                 f"{1 / program.dt:g} Hz; run its .schedule to sample it anew"
             )
         self._drive.check_program(program)
-        if isinstance(self._drive, ShapedDrive):  # the blockade and the lifetime are the device's
-            program = replace(program, model=self._drive.model)
-        return program.on_atom(self.atom)
+        return self._drive.adopted(program)

@@ -39,6 +39,10 @@ class Drive(ABC):
         """Raise what `sample` would. A drive may know a quicker way to find out."""
         self.sample(schedule, None, noise)
 
+    def adopted(self, program: PulseProgram) -> PulseProgram:
+        """Finished samples as this device plays them."""
+        return program.on_atom(self.variant)
+
     def sample_for_outcomes(self, schedule: ProtectedSchedule) -> PulseProgram:
         """The shortest program with the outcomes of `sample`'s, when nothing disturbs it."""
         return self.sample(schedule, None, None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 
@@ -126,6 +127,10 @@ class ShapedDrive(Drive):
         self._check_rate(1 / program.dt)
         for pulse in program.rydberg_pulses:
             self.model.check_pulse(pulse)
+
+    def adopted(self, program: PulseProgram) -> PulseProgram:
+        """With this device's model, since the blockade and the lifetime are its own."""
+        return replace(program, model=self.model, atom=self.variant)
 
     def _plays(self, qudit: DrivenQudit) -> bool:
         own = self.model.qudit.operators
