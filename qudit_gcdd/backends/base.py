@@ -108,8 +108,8 @@ class QuditBackend(BackendV2):
             A finished job. Outcomes are digits, the first measured wire on the right. If nothing
             is measured, every wire is. `result.data()` also names the `engine`, with its `notes`.
         """
-        options, binds = _renamed(options), options.get("parameter_binds")
-        options.pop("parameter_binds", None)
+        options = _renamed(options)
+        binds = options.pop("parameter_binds", None)
         if unknown := sorted(options.keys() - set(self.options)):
             raise InputError(f"run has no option {unknown[0]!r}; it has {sorted(self.options)}")
         settings = {**self.options, **options}

@@ -85,7 +85,7 @@ def marginal_counts(
     ({'2': 4}, {'02': 5})
     """
     if isinstance(result, Result):
-        counts = result.data(experiment) and result.get_counts(experiment)
+        counts = result.get_counts(experiment)
         commas = _header(result._get_experiment(experiment)).get("digit_separator")
     else:
         counts = _checks.instance("result", result, Mapping)
