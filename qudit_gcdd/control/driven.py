@@ -11,7 +11,7 @@ from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.generators import spectral_widths
 
 MAX_LEVELS, MAX_DRIVES = 10, 16
-"""A search holds d^6 structure constants, and takes half a minute already for d = 7."""
+"""A search holds d^6 structure constants, and takes most of a minute already for d = 7."""
 
 PHASES = 64
 """Sampling a drive's phase at this many points bounds its width to 1 / cos(pi / 64), or 0.1%."""

@@ -74,7 +74,7 @@ def _draw(programs: dict[str, PulseProgram], errors: dict[str, float], path: Pat
     right.plot([1] * len(errors), list(errors.values()), "ko", label="trajectories")
     right.set(xlabel="field noise, over the laboratory's", ylabel="average gate infidelity")
     right.set_title("The same waveforms in other rooms")
-    right.legend(frameon=False, loc="center left", fontsize=9)
+    right.legend(frameon=False, loc="center left", bbox_to_anchor=(0, 0.33), fontsize=9)
     finished(figure, path)
 
 
