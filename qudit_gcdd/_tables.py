@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qudit_gcdd._text import one_line
+from qudit_gcdd._threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Summary:
         return f"<div><strong>{html.escape(self.title)}</strong><table>{body}</table>{notes}</div>"
 
 
+@one_thread
 class Summarised:
     """Shows an object by its `_summary`, in print and in a notebook."""
 
@@ -45,9 +47,11 @@ class Summarised:
     def __str__(self) -> str:
         return self.summary()
 
+    @one_thread
     def __repr__(self) -> str:
         return f"<{self._summary().title}>"
 
+    @one_thread
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 

@@ -3,14 +3,13 @@
 import gc
 import os
 
-# The suite runs in several processes; threads in each would only compete for the cores.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import scipy.linalg  # noqa: F401  with it, the limit below finds SciPy's BLAS too
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-threadpool_limits(1)  # pytest has already loaded NumPy here, to read its warning filters
+threadpool_limits(1)  # for the references and internals that tests call; the package has its own
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -8,6 +8,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, JobV1, Options
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.coupling import coupled_pairs
 from qudit_gcdd.backends.job import FinishedJob
 from qudit_gcdd.backends.sampling import sample_experiment
@@ -36,6 +37,7 @@ MAX_SHOTS = 10**7
 number."""
 
 
+@one_thread
 class QuditBackend(BackendV2):
     """A simulated device of qudits. A subclass writes `check_limits`, and may write `play`."""
 

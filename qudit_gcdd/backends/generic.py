@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.base import QuditBackend
 from qudit_gcdd.errors import DeviceLimitError
 from qudit_gcdd.noise import NoiseModel
@@ -11,6 +12,7 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler.device import DEFAULT_GATE_TIME, DEFAULT_PERIODS
 
 
+@one_thread
 class GenericQuditBackend(QuditBackend):
     """Sites of any dimensions, which can realise any Hamiltonian on coupled sites.
 

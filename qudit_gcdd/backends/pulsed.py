@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.providers import Options
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.base import QuditBackend
 from qudit_gcdd.backends.shaped.drive import ShapedDrive
 from qudit_gcdd.errors import InputError, warn
@@ -19,6 +20,7 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler.device import DEFAULT_GATE_TIME, DEFAULT_PERIODS
 
 
+@one_thread
 class PulseBackend(QuditBackend):
     """Sites under a `Drive`. `run` has the further options `sample_rate_hz`, `control_errors`."""
 

@@ -20,6 +20,7 @@ from qiskit.quantum_info import Operator
 
 from qudit_gcdd import _checks
 from qudit_gcdd._text import math_free, one_line
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import gates, parameters
 from qudit_gcdd.circuit.composites import Item, items_of, opened
 from qudit_gcdd.circuit.conversion import qudit_operation, wire_dimensions
@@ -41,6 +42,7 @@ class Step(NamedTuple):
     wires: tuple[int, ...]
 
 
+@one_thread
 class QuditCircuit:
     """A circuit on wires of any dimensions d >= 2.
 

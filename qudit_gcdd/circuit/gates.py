@@ -14,6 +14,7 @@ from qiskit.circuit import Instruction, ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.parameters import require_bound
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.exponentials import exponential
@@ -23,6 +24,7 @@ from qudit_gcdd.linalg.tensor import dagger, kron
 Angle: TypeAlias = float | ParameterExpression
 
 
+@one_thread
 class QuditGate(Instruction):
     """A unitary on wires of dimensions `dims`. Its first wire is the least significant.
 

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from qudit_gcdd._text import one_line
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import QuditGCDDError, collected_warnings
 
 Outcome = tuple[dict[str, Any], str]
@@ -19,6 +20,7 @@ def reporting(command: Callable[..., Outcome]) -> Callable[..., None]:
     """Add --json, print the command's outcome and warnings, and turn its errors into status 1."""
 
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for scripts.")
+    @one_thread
     @functools.wraps(command)
     def wrapper(as_json: bool, **arguments: Any) -> None:
         with collected_warnings() as messages:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qudit_gcdd._data import Record
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.linalg.generators import spectral_width
 from qudit_gcdd.linalg.tensor import dagger, kron
 
@@ -15,6 +16,7 @@ _PROBES_PER_TURN = 32
 """Samples per turn of the fastest harmonic. They miss its peak by 1 - cos(pi / 32) = 0.5%."""
 
 
+@one_thread
 class SiteControl(Record, ABC):
     """The control U_c(t) of one site. After every period it is the identity, up to a phase.
 

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control.base import SiteControl
 from qudit_gcdd.control.harmonics import Harmonics, Rotations
 from qudit_gcdd.errors import InputError
@@ -20,6 +21,7 @@ _SPLIT_UP_TO = 16
 """Splitting an operator takes about 2 d^4 numbers, so above this d the general bound serves."""
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class Control(SiteControl):
     """U_c(t) = exp(-i H_L t) exp(-i H_F t) on one qudit, with H_L and H_F made traceless.

@@ -7,12 +7,14 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._optional import require
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit, QuditGate, gates
 from qudit_gcdd.circuit.directives import Delay
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.interop.losses import check_export
 
 
+@one_thread
 def from_cirq(circuit: Any, qubit_order: Sequence[Any] | None = None) -> QuditCircuit:
     """Read a Cirq circuit of unitary gates, waits and final measurements.
 
@@ -108,6 +110,7 @@ def _library(dims: list[int]) -> list[QuditGate]:
     return []
 
 
+@one_thread
 def to_cirq(circuit: QuditCircuit) -> Any:
     """A `cirq.Circuit` in which wire k is `cirq.LineQid(k, dimension)`.
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, overload
 from qiskit.circuit import QuantumCircuit
 
 from qudit_gcdd._files import atomic_write, checked_path
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import FileFormatError, InputError
 from qudit_gcdd.interop import limits
@@ -39,6 +40,7 @@ _WRITES: dict[str, tuple[type, ...]] = {
 }
 
 
+@one_thread
 def save(obj: Any, path: _Path) -> None:
     """Write a circuit, a noise model, a schedule or a pulse program.
 
@@ -75,12 +77,15 @@ def save(obj: Any, path: _Path) -> None:
             file.write(to_openpulse(obj).encode())
 
 
+@one_thread
 @overload
 def load(path: _Path, kind: type[T], *, like: PulseProgram | None = None) -> T: ...
+@one_thread
 @overload
 def load(
     path: _Path, kind: tuple[type, ...] | None = None, *, like: PulseProgram | None = None
 ) -> Any: ...
+@one_thread
 def load(path: _Path, kind: Any = None, *, like: PulseProgram | None = None) -> Any:
     """Read a circuit, a noise model, a schedule or a pulse program. Nothing in a file is executed.
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd._optional import require
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit, QuditGate
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.interop.ditqasm import translation
@@ -21,6 +22,7 @@ _ATTRIBUTES = {  # MQT's compiler changes these in place, and leaves a gate's pa
 }
 
 
+@one_thread
 def from_mqt(circuit: Any) -> QuditCircuit:
     """Read a `QuantumCircuit` of MQT Qudits, with its controls and inverses.
 
@@ -74,6 +76,7 @@ def _own_matrix(gate: Any) -> np.ndarray:
         ) from error
 
 
+@one_thread
 def to_mqt(circuit: QuditCircuit) -> Any:
     """A `QuantumCircuit` of MQT Qudits with the same wires. A warning names whatever is lost."""
     mqt = require(_MODULE, "mqt", "to_mqt")

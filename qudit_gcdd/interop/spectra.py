@@ -11,6 +11,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._files import checked_path
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.rb87.fields import Rb87FieldNoise
 from qudit_gcdd.errors import FileFormatError, InputError, warn
 from qudit_gcdd.interop import limits
@@ -62,6 +63,7 @@ class _Header(NamedTuple):
     density: units.Density
 
 
+@one_thread
 def load_spectrum(
     path: _Path,
     *,
@@ -95,6 +97,7 @@ def load_spectrum(
         return ClassicalNoise(table * [1, np.square(factor or 1)])
 
 
+@one_thread
 def load_field_spectrum(
     path: _Path, *, column: str | None = None, resolution: float | None = None
 ) -> Rb87FieldNoise:

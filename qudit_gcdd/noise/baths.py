@@ -9,6 +9,7 @@ from scipy import constants
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.curves import Curve, checked_curve, curve_edges, evaluate_curve
 
@@ -16,6 +17,7 @@ _PROBES = np.r_[np.geomspace(1e-12, 1, 1024), np.linspace(0, 1, 1024)[1:]]
 """Where in its range a spectrum is watched for changes: every 3% and every thousandth."""
 
 
+@one_thread
 class Bath(Record, ABC):
     """A stationary Gaussian source of noise, known by its spectrum.
 
@@ -100,6 +102,7 @@ class Memoryless(Bath):
         return ()
 
 
+@one_thread
 class ThermalBath(Bath):
     """A bath of bosons in equilibrium. A subclass gives `spectral_density` and `edges`."""
 
@@ -128,6 +131,7 @@ class ThermalBath(Bath):
         self._store(thermal_hz=thermal_hz)
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class OhmicBath(ThermalBath):
     """J(w) = w_c (w / w_c)^s exp(-w / w_c). With s = 1 it is the paper's bath.
@@ -162,6 +166,7 @@ class OhmicBath(ThermalBath):
         return 0.0, 2 * np.pi * self.cutoff_hz * (40 + 4 * self.exponent)
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class DrudeLorentzBath(ThermalBath):
     """J(w) = w / (1 + (w / w_c)^2). The arguments are those of `OhmicBath`."""
@@ -184,6 +189,7 @@ class DrudeLorentzBath(ThermalBath):
         return 0.0, 2 * np.pi * self.cutoff_hz * 1e14
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class SpectralBath(ThermalBath):
     """A bath with your own spectral density.

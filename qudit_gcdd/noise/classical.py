@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import exprel
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.baths import Bath
 from qudit_gcdd.noise.curves import Curve, checked_curve, curve_edges, evaluate_curve
@@ -20,6 +21,7 @@ _NARROWEST = 1e-8
 """Rounding the frequency changes the shape of a narrower line by more than 1e-8."""
 
 
+@one_thread
 class ClassicalBath(Bath):
     """Noise with the same spectrum at both signs of frequency."""
 
@@ -34,6 +36,7 @@ class ClassicalBath(Bath):
         return np.pi * self._one_sided(np.abs(np.asarray(omega, dtype=float)))
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class ClassicalNoise(ClassicalBath):
     """Noise with your own spectrum.
@@ -60,6 +63,7 @@ class ClassicalNoise(ClassicalBath):
         return curve_edges(self.power, self.edges_hz)
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class OneOverFNoise(ClassicalBath):
     """Power proportional to 1 / f^exponent between two sharp cutoffs.
@@ -101,6 +105,7 @@ class OneOverFNoise(ClassicalBath):
         return 2 * np.pi * self.low_hz, 2 * np.pi * self.high_hz
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class QuasiStaticNoise(ClassicalBath):
     """An x that is constant in each run, and varies between runs with deviation `rms_hz`."""
@@ -124,6 +129,7 @@ class QuasiStaticNoise(ClassicalBath):
         return (2 * np.pi * self.rms_hz) ** 2
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class SpectralLine(ClassicalBath):
     """A line such as mains hum: <x(s) x(0)> = rms^2 cos(2 pi f s) exp(-(2 pi width s)^2 / 2).

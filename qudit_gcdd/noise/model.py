@@ -10,6 +10,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.baths import Bath, Memoryless
 
@@ -17,6 +18,7 @@ MAX_AMPLITUDE_RMS = 0.2
 """Beyond this, a Gaussian factor on the drive would turn negative within five deviations."""
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class Coupling(Record):
     """H_int = A (x) B + A^+ (x) B^+ with one bath, where A is a sum of local terms.
@@ -52,6 +54,7 @@ class AmplitudeNoise:
     label: str
 
 
+@one_thread
 class NoiseModel:
     """The noise on the physical sites of a register.
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
 from qudit_gcdd.linalg.tensor import traceless
@@ -22,6 +23,7 @@ _EDGE_STEPS = np.array([0.4, 0.8, 1.3, 2, 3, 4.2, 6, 8.5, 12, 18])
 """Where an edge is cut, in time constants. The steps grow as it fades, to exp(-18) = 1.5e-8."""
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class ControlErrors:
     """Errors of the drive, for `verify`, `gate_fidelity` and a backend's `run`.

@@ -15,6 +15,7 @@ from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd._tables import Summarised, Summary, quantity
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import embed, extend
 from qudit_gcdd.pulses.budget import ErrorBudget
@@ -70,6 +71,7 @@ class Envelope(NamedTuple):
     time_constant: float
 
 
+@one_thread
 class DriveModel(Record, ABC):
     """The physics of a drive, which every program carries. A subclass is a frozen dataclass.
 
@@ -134,6 +136,7 @@ class DriveModel(Record, ABC):
         raise InputError(f"the drive {self.drive!r} is not made of a pair of beams")
 
 
+@one_thread
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseProgram(Record, Summarised):
     """Held samples on every channel of every atom. A backend's `to_pulses` makes one.

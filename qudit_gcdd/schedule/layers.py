@@ -10,9 +10,11 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.linalg.exponentials import evolve
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class ScheduledGate(Record):
     """A gate that runs for one gate time.

@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd._tables import Summarised, Summary, quantity
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control import decoupling
 from qudit_gcdd.control.base import SiteControl
 from qudit_gcdd.errors import InputError
@@ -25,6 +26,7 @@ _ITEMS_SHOWN = 12
 """A judgement: a list fits on one line."""
 
 
+@one_thread
 @dataclass(frozen=True, eq=False, repr=False)
 class ProtectedSchedule(Record, Summarised):
     """H(t) = H_c(t) + U_c(t) H_G(t) U_c(t)^+ on the physical sites of a device.

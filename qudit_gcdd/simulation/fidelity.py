@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, SuperOp
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.linalg.tensor import kron, reorder
@@ -34,6 +35,7 @@ _LARGEST_REGISTER = 2**17
 """Ten qutrits. Its state vector is split into the linked groups by singular values."""
 
 
+@one_thread
 def verify(
     schedule: Subject,
     noise: NoiseModel | None = None,
@@ -112,6 +114,7 @@ def state_report(solver: Solver, initial_state: Any) -> Report:
     )
 
 
+@one_thread
 def gate_fidelity(
     schedule: Subject,
     noise: NoiseModel | None = None,
@@ -143,6 +146,7 @@ def gate_fidelity(
     )
 
 
+@one_thread
 def process_matrix(
     schedule: Subject,
     noise: NoiseModel | None = None,

@@ -8,6 +8,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
 from qudit_gcdd._tables import Summarised, Summary, quantity
+from qudit_gcdd._threads import one_thread
 
 
 class _OnRequest:
@@ -27,6 +28,7 @@ class _OnRequest:
         return value
 
 
+@one_thread
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Summarised):
     """How close the simulated state stays to the one that the circuit asks for.

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.base import QuditBackend
 from qudit_gcdd.backends.pulsed import PulseBackend
 from qudit_gcdd.errors import InputError, collected_warnings, warn
@@ -145,6 +146,7 @@ class Point:
         )
 
 
+@one_thread
 def evaluate(point: Point, progress: bool | None = False) -> dict[str, Any]:
     """Compile one point and find its infidelity with the engine named, or the default."""
     settings = point.settings

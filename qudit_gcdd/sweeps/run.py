@@ -10,11 +10,13 @@ from tqdm import tqdm
 
 from qudit_gcdd import _checks
 from qudit_gcdd._files import checked_path
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.sweeps.points import METRICS, Point, checked_axes, evaluate, failure
 from qudit_gcdd.sweeps.table import SweepTable
 
 
+@one_thread
 def sweep(
     circuit: Any,
     grid: Mapping[str, Any],

@@ -8,6 +8,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import PassManager, StagedPassManager
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.schedule import ProtectedSchedule
@@ -17,6 +18,7 @@ from qudit_gcdd.transpiler.options import Options, checked_options
 from qudit_gcdd.transpiler.result import METADATA_KEY, placed, read_schedule
 
 
+@one_thread
 def protection_pass_manager(backend: Any = None, **options: Any) -> StagedPassManager:
     """The passes of `transpile`, which takes the same arguments, for you to inspect and extend.
 
@@ -65,6 +67,7 @@ def finished(circuit: QuantumCircuit, backend: Any, level: int | None = None) ->
     return placed(manager.run(circuit).metadata[METADATA_KEY].schedule, circuit)
 
 
+@one_thread
 def transpile(
     circuit: QuditCircuit | QuantumCircuit,
     backend: Any = None,

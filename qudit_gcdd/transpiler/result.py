@@ -7,6 +7,7 @@ from typing import Any
 from qiskit.circuit import Barrier, Instruction, Measure, QuantumCircuit
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.composites import items_of
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule import ProtectedSchedule
@@ -51,6 +52,7 @@ def is_deferred(circuit: QuantumCircuit) -> bool:
     return type(noted) is dict and "merge" in noted
 
 
+@one_thread
 def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
     """The schedule of a circuit from `qiskit.transpile` or from one of our pass managers.
 

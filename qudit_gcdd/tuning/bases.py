@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd.control import Control
@@ -124,9 +123,7 @@ def tuned_controls(
         problem = _Problem(
             tuple(kinds[k] for k in sorted(kinds)), counted, gate_time, periods, coherent
         )
-        # NumPy and SciPy each keep threads spinning, which slows this work several times over.
-        with threadpool_limits(1):
-            candidates = _solve(problem)
+        candidates = _solve(problem)
         families.append([{site: c[k] for site, k in members.items()} for c in candidates])
     return families
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import Channel, PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
@@ -19,6 +20,7 @@ _STEPS_UP_TO = 2000
 """A judgement: more steps than this are narrower than a pixel."""
 
 
+@one_thread
 def plot_channels(
     program: PulseProgram, path: Destination = None, *, atom: int = 0, period: int | None = None
 ) -> Figure:

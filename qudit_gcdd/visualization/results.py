@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 
 from qudit_gcdd import _checks
 from qudit_gcdd._text import math_free
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.simulation import Report
 from qudit_gcdd.sweeps import SweepTable
 from qudit_gcdd.visualization.figures import Destination, finished, legend, new_figure, unit_for
 
 
+@one_thread
 def plot_fidelity(reports: Report | Mapping[str, Report], path: Destination = None) -> Figure:
     """Fidelity against time, and beside it the infidelity on a logarithmic scale.
 
@@ -43,6 +45,7 @@ def plot_fidelity(reports: Report | Mapping[str, Report], path: Destination = No
     return finished(figure, path)
 
 
+@one_thread
 def plot_sweep(table: SweepTable, path: Destination = None, *, x: str | None = None) -> Figure:
     """Infidelity against the column `x`, by default the first axis, in a line per setting."""
     _checks.instance("table", table, SweepTable)

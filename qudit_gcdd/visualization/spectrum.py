@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd._text import math_free
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.base import SiteControl, highest_harmonic
 from qudit_gcdd.control.decoupling import filter_function
@@ -32,6 +33,7 @@ _LARGEST_OPERATOR = 36
 """A judgement: two sites of six levels. Larger operators are slow to transform."""
 
 
+@one_thread
 def plot_filter(
     schedule: ProtectedSchedule,
     noise: NoiseModel,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd._text import math_free
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.schedule import ProtectedSchedule
@@ -26,6 +27,7 @@ _LABELLED_SITES = 30
 """A judgement: with more rows, labels overlap."""
 
 
+@one_thread
 def plot_circuit(circuit: QuditCircuit, path: Destination = None) -> Figure:
     """The circuit, by Qiskit's drawer. Labels of more than 40 characters are cut short."""
     _checks.instance("circuit", circuit, QuditCircuit)
@@ -44,6 +46,7 @@ def _shortened(label: str, room: int) -> str:
     return label if len(label) <= room else label[: room - 1] + "…"
 
 
+@one_thread
 def plot_schedule(schedule: ProtectedSchedule, path: Destination = None) -> Figure:
     """Each site's gates against time, over the band of its control."""
     _checks.instance("schedule", schedule, ProtectedSchedule)

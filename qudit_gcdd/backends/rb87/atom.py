@@ -9,6 +9,7 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd._tables import quantity
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.pulses import Channel, PulseProgram
@@ -24,6 +25,7 @@ _FEWEST_LINEWIDTHS = 10
 """Nearer than this, the (Gamma / 2 Delta)^2 that the light shift leaves out passes 0.25%."""
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class Levels(Record):
     """The levels of an atom, and how a drive couples them.

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.base import MAX_SITES
 from qudit_gcdd.backends.pulsed import PulseBackend
 from qudit_gcdd.backends.rb87.atom import require_qutrits
@@ -36,6 +37,7 @@ _BLOCKADE = {field.name for field in fields(Blockade)}
 _RESONANT_ONLY = {"bias_field_tesla", "amplitude_rms", *_BLOCKADE}
 
 
+@one_thread
 class Rb87Backend(PulseBackend):
     """Qutrits in F = 1 of Rb-87.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.rb87.levels import rubidium
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.generators import spin_operators
@@ -30,6 +31,7 @@ def _zeeman_hz_per_tesla() -> float:
     return rubidium("microwave").zeeman_hz_per_tesla
 
 
+@one_thread
 @dataclass(frozen=True)
 class Rb87FieldNoise:
     """A Gaussian field B(t) along the bias, which adds -2 pi (702.4 Hz / mG) B(t) Jz in F = 1.
@@ -132,6 +134,7 @@ def _require_plausible(rms_tesla: float) -> None:
         )
 
 
+@one_thread
 def laboratory_noise(num_atoms: int = 1, amplitude_rms: float | None = 3e-3) -> NoiseModel:
     """A model of a room without a magnetic shield. It is an example, not a measurement.
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from qudit_gcdd._tables import Summary
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.rb87.atom import (
     ATOMS,
     Colours,
@@ -26,6 +27,7 @@ from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram
 from qudit_gcdd.pulses.program import Corrections, DriveModel
 
 
+@one_thread
 @dataclass(frozen=True, eq=False)
 class AtomModel(Levels, DriveModel):
     """An atom under lasers or microwaves: its `Levels`, as the model of a pulse program."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd import _checks
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.backends.base import MAX_SITES
 from qudit_gcdd.backends.pulsed import PulseBackend
 from qudit_gcdd.backends.shaped.drive import ShapedDrive
@@ -16,6 +17,7 @@ from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import ControlErrors
 
 
+@one_thread
 class DrivenQuditBackend(PulseBackend):
     """Equal sites, each with H = drift + sum over k of Omega_k(t) drives[k] + h.c., in rad/s.
 

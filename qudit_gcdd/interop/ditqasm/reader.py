@@ -9,6 +9,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._files import checked_path
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit
 from qudit_gcdd.circuit.circuit import Step
 from qudit_gcdd.errors import FileFormatError, warn
@@ -52,6 +53,7 @@ FILE: /\([^;\n]*\)/
 _DENSE = (*MATRIX_GATES, "s", "rh", "noisex", "noisey", "ls", "ms")
 
 
+@one_thread
 def from_ditqasm(text: str, folder: str | os.PathLike[str] | None = None) -> QuditCircuit:
     """Read DITQASM 2.0 text. To read a file, use `load`.
 

@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.circuit import Barrier
 
 from qudit_gcdd._files import atomic_write, checked_path
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit import QuditCircuit, QuditGate
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.interop.ditqasm import translation
@@ -16,6 +17,7 @@ from qudit_gcdd.interop.ditqasm.statements import MATRIX_GATES, Statement
 from qudit_gcdd.interop.losses import check_export
 
 
+@one_thread
 def to_ditqasm(circuit: QuditCircuit, folder: str | os.PathLike[str] | None = None) -> str:
     """The circuit as DITQASM 2.0 text. A warning names whatever is lost; labels are not written.
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel
 
 
+@one_thread
 def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) -> str:
     """OpenQASM 3 text that plays every channel on a port, a frame and a waveform of its own.
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from qudit_gcdd._optional import require
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import warn
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.pulses.terms import sampled_terms
 from qudit_gcdd.pulses import PulseProgram
 
 
+@one_thread
 def to_qiskit_pulse(
     program: PulseProgram, amplitude_scale: float | None = None
 ) -> tuple[Any, float]:
@@ -48,6 +50,7 @@ def to_qiskit_pulse(
         return pulse.Schedule(*plays, name="protected", metadata=metadata), scale
 
 
+@one_thread
 def to_signals(program: PulseProgram) -> list[Any]:
     """A qiskit-dynamics `DiscreteSignal` for each channel, and then for each Rydberg pulse.
 
@@ -68,6 +71,7 @@ def to_signals(program: PulseProgram) -> list[Any]:
     ]
 
 
+@one_thread
 def to_solver(program: PulseProgram) -> tuple[Any, dict[str, Any]]:
     """A qiskit-dynamics `Solver` for `program.hamiltonian`, and the arguments of its `solve`.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._optional import require
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.interop.pulses.conventions import checked_program
 from qudit_gcdd.interop.pulses.terms import sampled_terms
@@ -14,6 +15,7 @@ from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
 
 
+@one_thread
 def to_qutip(subject: ProtectedSchedule | PulseProgram) -> Any:
     """The Hamiltonian of a schedule or a program as a `qutip.QobjEvo`, in rad/s against seconds.
 

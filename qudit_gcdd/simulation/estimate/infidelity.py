@@ -1,9 +1,9 @@
 """The error of a schedule from the lowest orders that decide it, for a register of any size."""
 
 from scipy.special import exprel
-from threadpoolctl import threadpool_limits
 
 from qudit_gcdd._progress import forecast
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError, warn, warn_of
 from qudit_gcdd.linalg.averages import average_error
 from qudit_gcdd.noise import NoiseModel
@@ -21,6 +21,7 @@ _VISIBLE = 1e-9
 """The lowest target that the compiler takes. Only rounding leaves the fit a larger error."""
 
 
+@one_thread
 def estimate_infidelity(
     schedule: ProtectedSchedule,
     noise: NoiseModel | None = None,
@@ -56,8 +57,7 @@ def estimate_infidelity(
     forecast("The estimate", *cost, progress)
     warn_of(truncated_spectra(schedule, acting_couplings(noise)))
     warn_of(lasting_baths(schedule, acting_couplings(noise), _VISIBLE))
-    with threadpool_limits(1):  # its matrices are too small to share between threads
-        total = errors.run(progress)
+    total = errors.run(progress)
     if (floor := errors.fit_error) > max(total, _VISIBLE):
         warn(
             f"the estimate is below the error of {floor:.0e} that the fit of the noise can leave "

@@ -5,6 +5,7 @@ from qiskit.circuit.library import SwapGate
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.conversion import qudit_operation, wire_dimensions
 from qudit_gcdd.circuit.gates import Swap
 from qudit_gcdd.errors import RoutingError
@@ -13,6 +14,7 @@ from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.routing import lay_out_and_route
 
 
+@one_thread
 class AdoptRouting(TransformationPass):
     """Translates to qudit instructions, and routes again if Qiskit's result cannot stand.
 

@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.decoupling import residual
 from qudit_gcdd.errors import warn
@@ -36,6 +37,7 @@ _DECOUPLED = 1e-10
 """A judgement: a share of an operator's norm that is rounding, and worth no warning."""
 
 
+@one_thread
 class AssignControls(AnalysisPass):
     """Gives each site no control, the paper's, or one tuned to its noise.
 

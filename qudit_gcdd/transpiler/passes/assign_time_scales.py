@@ -6,6 +6,7 @@ from itertools import combinations
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control.cycle import MAX_MULTIPLIER
 from qudit_gcdd.control.decoupling import ladder
 from qudit_gcdd.errors import InputError
@@ -16,6 +17,7 @@ from qudit_gcdd.tuning.site_noise import shared_supports, site_noise
 from qudit_gcdd.tuning.time_scales import colourings, lowest_drive
 
 
+@one_thread
 class AssignTimeScales(AnalysisPass):
     """Separates the time scales of sites that share noise, with the least peak drive.
 

@@ -4,6 +4,7 @@ from qiskit.circuit import Barrier, Measure
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.conversion import wire_dimensions
 from qudit_gcdd.circuit.parameters import bound_phase, require_bound
 from qudit_gcdd.errors import InputError, RoutingError
@@ -14,6 +15,7 @@ from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.runs import require_pairs
 
 
+@one_thread
 class CheckCircuit(AnalysisPass):
     """Refuses unbound parameters, gates after a measurement, and dimensions that do not agree.
 

@@ -3,12 +3,14 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.directives import Delay
 from qudit_gcdd.schedule import ScheduledGate
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.find_generators import FindGenerators
 
 
+@one_thread
 class ChooseGateTime(AnalysisPass):
     """Takes the gate time given. For shaped controls it finds one if none is.
 

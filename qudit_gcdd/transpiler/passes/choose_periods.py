@@ -3,10 +3,12 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.transpiler.options import Options
 
 
+@one_thread
 class ChoosePeriods(AnalysisPass):
     """Takes the periods given, or those of the search for `target_infidelity`.
 

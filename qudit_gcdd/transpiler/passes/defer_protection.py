@@ -4,10 +4,12 @@ from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.parameters import free_parameters
 from qudit_gcdd.transpiler.result import METADATA_KEY
 
 
+@one_thread
 class DeferProtection(TransformationPass):
     """Notes in the metadata that the circuit is routed, and whether its gates may `merge`.
 

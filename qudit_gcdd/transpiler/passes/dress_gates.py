@@ -4,6 +4,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 from qiskit.transpiler.basepasses import BasePass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import warn_of
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.simulation.coverage import truncated_spectra
@@ -15,6 +16,7 @@ from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
 from qudit_gcdd.transpiler.result import METADATA_KEY, Protection, history_of
 
 
+@one_thread
 class DressGates(TransformationPass):
     """Joins gates and controls into H_c + U_c H_G U_c^+, and attaches that to the circuit.
 

@@ -4,6 +4,7 @@ import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import QuditGate
 from qudit_gcdd.linalg.generators import narrowest_generator
 from qudit_gcdd.transpiler.dags import qudit_nodes_of
@@ -11,6 +12,7 @@ from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 
 
+@one_thread
 class FindGenerators(AnalysisPass):
     """Gives each gate its narrowest generator, unless it has one of its own.
 

@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.linalg.tensor import apply, dagger
 from qudit_gcdd.transpiler.dags import Node, filled, joined_label, nodes_of
@@ -23,6 +24,7 @@ class _Block:
     open: bool
 
 
+@one_thread
 class MergeGates(TransformationPass):
     """Merges a gate into its neighbour when one acts on all the wires of the other.
 

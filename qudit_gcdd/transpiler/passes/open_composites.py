@@ -3,10 +3,12 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.composites import opened
 from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
 
 
+@one_thread
 class OpenComposites(TransformationPass):
     """Replaces each composite instruction by what it holds, at every depth.
 

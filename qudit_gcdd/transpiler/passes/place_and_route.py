@@ -6,6 +6,7 @@ from qiskit.circuit import QuantumRegister
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.transpiler.dags import filled, nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
@@ -16,6 +17,7 @@ _ROUTES = 6
 """A judgement: each is already the best of Sabre's trials, and all take less than one waveform."""
 
 
+@one_thread
 class PlaceAndRoute(TransformationPass):
     """Gives each wire a site of its dimension, and swaps wires until every gate can run.
 

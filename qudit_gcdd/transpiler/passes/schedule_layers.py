@@ -7,6 +7,7 @@ from qiskit.circuit import Barrier
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.directives import Delay
 from qudit_gcdd.errors import InputError, warn
 from qudit_gcdd.schedule import ScheduledGate
@@ -21,6 +22,7 @@ _ROUNDING = 1e-12
 """A judgement: a delay that misses a whole number of periods by this share was meant to be one."""
 
 
+@one_thread
 class ScheduleLayers(AnalysisPass):
     """Starts each gate in the first period in which its sites are free.
 

@@ -8,6 +8,7 @@ from qiskit.transpiler import PropertySet
 from qiskit.transpiler.basepasses import BasePass
 
 from qudit_gcdd._progress import progress_bar
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import collected_warnings
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
@@ -25,6 +26,7 @@ def timed_passes(options: Options) -> list[BasePass]:
     return [step(options) for step in (ScheduleLayers, *controls, DressGates)]
 
 
+@one_thread
 class SearchPeriods(DoWhileController):
     """Qiskit's loop around `ChoosePeriods` and the timed passes, once for each trial schedule.
 

@@ -3,12 +3,14 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import warn
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.schedule_layers import ScheduleLayers
 from qudit_gcdd.tuning.site_noise import shared_supports
 
 
+@one_thread
 class ShapeControls(AnalysisPass):
     """Finds a waveform for each distinct gate and idle, from the device's drift and drives.
 

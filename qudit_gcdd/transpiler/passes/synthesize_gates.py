@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.linalg.exponentials import nearest_unitary
 from qudit_gcdd.linalg.tensor import kron
@@ -17,6 +18,7 @@ _IDENTITY = 1e-11
 """What a synthesis may be off by. A gate that is nearer the identity is not played."""
 
 
+@one_thread
 class SynthesizeGates(TransformationPass):
     """Makes every gate on two qutrits a row of gates that each end in one CZ.
 

@@ -3,6 +3,7 @@
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import GATES
 from qudit_gcdd.transpiler.dags import filled, qudit_nodes_of
 from qudit_gcdd.transpiler.options import Options
@@ -11,6 +12,7 @@ from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 _TRANSLATED = {*(f"qd_{kind}" for kind in GATES), "qd_wire", "qd_delay", "barrier", "measure"}
 
 
+@one_thread
 class TranslateGates(TransformationPass):
     """Replaces each ordinary Qiskit gate by its matrix.
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from threading import Lock
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from qudit_gcdd._data import Record
 from qudit_gcdd._progress import progress_bar
+from qudit_gcdd._threads import one_thread
 from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.control.waveform import Waveform
 from qudit_gcdd.linalg.exponentials import exponential
@@ -67,24 +67,22 @@ class Request(Record):
     shifted: bool = False
 
 
+@one_thread
 def search(request: Request) -> Found:
     """The work for one request. An executor may run it in another process."""
     shaping, duration, target = request.shaping, request.duration, exponential(request.generator)
     qudit = shaping.qudit
-    with threadpool_limits(1):  # the matrices are tiny, and threads would also change the rounding
-        if duration is None:
-            return shortest(qudit, target, request.seed)
-        if request.fields is None:
-            return unprotected(qudit, target, duration, request.seed)
-        top = _REACH * qudit.width
-        repeats = site_noise.affordable_repeats(request.fields, duration, top, request.repeats)
-        noise = site_noise.noise_terms(request.fields, repeats * duration, top)
-        if request.shifted:
-            noise = tuple(site_noise.shifted(term, duration) for term in noise)
-        rms, cost = shaping.amplitude_rms, shaping.area_cost
-        return shape(
-            qudit, target, duration, noise, rms, request.seed, repeats=repeats, area_cost=cost
-        )
+    if duration is None:
+        return shortest(qudit, target, request.seed)
+    if request.fields is None:
+        return unprotected(qudit, target, duration, request.seed)
+    top = _REACH * qudit.width
+    repeats = site_noise.affordable_repeats(request.fields, duration, top, request.repeats)
+    noise = site_noise.noise_terms(request.fields, repeats * duration, top)
+    if request.shifted:
+        noise = tuple(site_noise.shifted(term, duration) for term in noise)
+    rms, cost = shaping.amplitude_rms, shaping.area_cost
+    return shape(qudit, target, duration, noise, rms, request.seed, repeats=repeats, area_cost=cost)
 
 
 _known: OrderedDict[Request, Found] = OrderedDict()

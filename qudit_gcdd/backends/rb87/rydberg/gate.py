@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
@@ -99,8 +98,7 @@ class RydbergGate(Entangler):
 @lru_cache(maxsize=32)
 def _searched(gate: RydbergGate) -> CZPulse:
     dt = quiet_sample_time(gate.pair, _SAMPLE_TIME)
-    with threadpool_limits(1):  # the matrices are tiny, and threads would also change the rounding
-        return find_cz_pulse(gate.pair, gate.limit, dt, doppler_hz=gate.blockade.doppler_hz)
+    return find_cz_pulse(gate.pair, gate.limit, dt, doppler_hz=gate.blockade.doppler_hz)
 
 
 @lru_cache(maxsize=256)

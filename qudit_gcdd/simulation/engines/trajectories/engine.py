@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from qudit_gcdd.errors import QuditGCDDWarning, SizeLimitError
 from qudit_gcdd.simulation.engines.base import Engine, History, Process
@@ -116,8 +115,7 @@ class TrajectoryEngine(Engine):
 
     def _average(self) -> averages.Mean:
         usual = self.cost().seconds
-        # The matrices are small, and threads would only fight over them.
-        with threadpool_limits(1), self.progress_bar() as bar:
+        with self.progress_bar() as bar:
             self._ensemble.on_work = lambda work: bar.update(min(100 * work / usual, 99 - bar.n))
             return averages.by_quadrature(self._ensemble) or averages.by_sampling(self._ensemble)
 
