@@ -117,6 +117,11 @@ class Control(SiteControl):
             found.append(replace(self, outer=outer, inner=inner, mirrored=mirrored))
         return found
 
+    def representative(self) -> "Control":
+        """The same control for all bases and variants that have these harmonics and this cycle."""
+        outer, inner = sorted(tuple(sorted(levels)) for levels in (self.outer, self.inner))
+        return replace(self, basis=np.eye(self.dim), outer=outer, inner=inner)
+
     def unitary(self, time: float | np.ndarray) -> np.ndarray:
         """U_c at `time`, in periods."""
         cycles, _ = self._cycles(time)

@@ -1,5 +1,6 @@
 """Gauss rules over one step of time."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -51,3 +52,23 @@ def gauss_nodes(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nodes, weights = legendre.leggauss(order)
     basis = legendre.legvander(nodes, order - 1) * (2 * np.arange(order) + 1)
     return (nodes + 1) / 2, weights / 2, basis
+
+
+def spherical_bessels(x: np.ndarray, count: int) -> np.ndarray:
+    """[k, i]: j_k(x_i) for k < count, from j_(k+1) = (2k + 1) j_k / x - j_(k-1).
+
+    That is stable upwards while k < |x|. Beyond, the ratios j_k / j_(k-1) are found downwards,
+    from an order so far above that its own ratio does not matter.
+    """
+    size, values = np.abs(x), np.zeros((count, len(x)))
+    ratio = np.zeros(len(x))
+    for k in range(count + 8 * math.ceil(count ** (1 / 3)), 0, -1):
+        ratio = x * (size < k) / (2 * k + 1 - x * ratio)
+        values[min(k, count - 1)] = ratio
+    inverse = 1 / np.where(size < 1, 1, x)
+    values[0], earlier = np.divide(np.sin(x), x, np.ones(len(x)), where=x != 0), np.cos(x) * inverse
+    for k in range(1, count):
+        upwards = (2 * k - 1) * inverse * values[k - 1] - earlier
+        earlier = values[k - 1]
+        values[k] = np.where(size < k, values[k] * earlier, upwards)
+    return values

@@ -68,9 +68,16 @@ def slow_part(baths: tuple[Bath, ...], duration: float, cutoff: float) -> SlowPa
 
 def summed_frequencies(powers: Sequence[tuple[SlowPart, int]]) -> np.ndarray:
     """The spectrum of a product of Hermite polynomials of these degrees, as seeded draws."""
-    random = np.random.default_rng(0)
-    draws = (part.draw(random) for part, degree in powers for _ in range(degree))
-    return np.abs(sum(draws, np.zeros(_DRAWS)))
+    parts = [part for part, degree in powers for _ in range(degree)]
+    return np.abs(sum(map(_drawn, parts, range(len(parts))), np.zeros(_DRAWS)))
+
+
+@lru_cache(maxsize=32)
+def _drawn(part: SlowPart, place: int) -> np.ndarray:
+    """The frequencies for one place in a product. Products of all degrees share them."""
+    bits = np.random.PCG64(0)
+    bits.advance(place * _DRAWS * 5 // 2)  # a draw takes two floats and half a word for its sign
+    return part.draw(np.random.Generator(bits))
 
 
 def coherence(frequencies: np.ndarray, time: float) -> float:

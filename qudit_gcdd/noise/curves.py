@@ -49,14 +49,14 @@ def _frequencies(name: str, values: np.ndarray) -> np.ndarray:
 
 def curve_edges(curve: Curve, edges_hz: Edges) -> tuple[float, ...]:
     """The curve's edges in rad/s."""
-    return tuple(2 * np.pi * f for f in edges_hz or np.asarray(curve)[:, 0].tolist())
+    return tuple((2 * np.pi * np.asarray(edges_hz or np.asarray(curve)[:, 0])).tolist())
 
 
 def evaluate_curve(name: str, curve: Curve, edges_hz: Edges, omega: np.ndarray) -> np.ndarray:
     """The curve at angular frequencies `omega`; zero outside its edges."""
-    edges = curve_edges(curve, edges_hz)
+    edges = edges_hz or np.asarray(curve)[:, 0]
     omega = np.asarray(omega, dtype=float)
-    inside = (omega >= edges[0]) & (omega <= edges[-1])
+    inside = (omega >= 2 * np.pi * edges[0]) & (omega <= 2 * np.pi * edges[-1])
     frequencies = omega[inside] / (2 * np.pi)
     if callable(curve):
         try:

@@ -41,9 +41,11 @@ class IdleError:
         self._operators = np.stack([traceless(term.operator) for term in terms])
         constants = np.outer([2 * term.constant for term in terms], self._harmonics.orders == 0)
         self._constants = constants[..., None] * np.eye(self._operators.shape[-1]).ravel()
-        bandwidth = integrals.control_bandwidth(plain, gate_time / periods)
-        modes = (integrals.precise_modes(term, 2 * gate_time, bandwidth) for term in terms)
-        kernels = np.stack([_kernel(m, plain, gate_time, periods) for m in modes])
+        alike = tuple(control.representative() for control in controls)
+        modes = (
+            integrals.sketched_modes(t, plain, gate_time, periods, 2 * gate_time) for t in terms
+        )
+        kernels = np.stack([_kernel(m, alike, gate_time, periods) for m in modes])
         self._forward, self._backward = kernels.conj(), kernels.swapaxes(1, 2).copy()
 
     def __call__(self, bases: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]]:
@@ -67,17 +69,22 @@ class IdleError:
 
 
 @lru_cache(maxsize=64)
+def _detuned(modes: Modes, gate_time: float) -> Modes:
+    """The correlation function shifted both ways, as a gate would do.
+
+    The control then does not rely on a cancellation that holds only while the wires are idle.
+    """
+    shift = 1j * _GATE_SPREAD / gate_time
+    return Modes(np.tile(modes.weights / 2, 2), np.r_[modes.rates + shift, modes.rates - shift])
+
+
+@lru_cache(maxsize=64)
 def _kernel(
     modes: Modes, controls: tuple[Control, ...], gate_time: float, periods: int
 ) -> np.ndarray:
-    """[k, l]: the double integral of harmonic k, C and harmonic -l, over two gate times.
-
-    The correlation function is detuned both ways, as a gate would do, so that the control does not
-    rely on a cancellation that holds only while the wires are idle.
-    """
+    """[k, l]: the double integral of harmonic k, C and harmonic -l, over two gate times."""
     orders, period = Harmonics([c.rotations() for c in controls]).orders, gate_time / periods
-    shift = 1j * _GATE_SPREAD / gate_time
-    detuned = Modes(np.tile(modes.weights / 2, 2), np.r_[modes.rates + shift, modes.rates - shift])
+    detuned = _detuned(modes, gate_time)
 
     def signal(times: np.ndarray, backwards: int) -> tuple[np.ndarray, np.ndarray]:
         waves = np.exp((-2j if backwards else 2j) * np.pi * np.outer(times / period, orders))

@@ -99,5 +99,5 @@ def _idle_error(
     terms: tuple[Term, ...], sites: tuple[tuple[int, int], ...], gate_time: float, periods: int
 ) -> float:
     controls = [Control.standard(dim, multiplier) for dim, multiplier in sites]
-    incoherent, phase = idle_error_parts(terms, controls, gate_time / periods, periods)
+    incoherent, phase = idle_error_parts(terms, controls, gate_time / periods, periods, True)
     return incoherent + mean_square(phase)

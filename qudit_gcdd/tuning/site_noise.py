@@ -38,11 +38,20 @@ def shared_supports(noise: NoiseModel) -> set[tuple[int, ...]]:
 
 
 def idle_error_parts(
-    terms: Sequence[Term], controls: Sequence[Control], period: float, periods: int
+    terms: Sequence[Term],
+    controls: Sequence[Control],
+    period: float,
+    periods: int,
+    sketched: bool = False,
 ) -> tuple[float, np.ndarray]:
     """The incoherent process error and the Lamb phase of sites that idle for `periods`."""
-    bandwidth = integrals.control_bandwidth(controls, period)
-    modes = [integrals.precise_modes(term, period * periods, bandwidth) for term in terms]
+    bandwidth, time = integrals.control_bandwidth(controls, period), period * periods
+    modes = [
+        integrals.sketched_modes(term, controls, time, periods, time)
+        if sketched
+        else integrals.precise_modes(term, time, bandwidth)
+        for term in terms
+    ]
     inners = [
         integrals.idle_inner(t, controls, period, periods, m)
         for t, m in zip(terms, modes, strict=True)

@@ -7,6 +7,8 @@ Over one cycle of the control, a constant noise x A gives the propagator
 The control removes D_1. Over n cycles the others add up, to the process error
 
     n^2 sum over k and l of <x^(k + l)> tr(D_k^+ D_l) / d,    with the traces taken out of the D_k.
+
+A mirrored cycle has the propagator V(-x)^+ V(x), where V(x) is that of its first period.
 """
 
 import math
@@ -26,6 +28,9 @@ from qudit_gcdd.noise.terms import Term
 
 _ORDERS = 5
 """A mirrored cycle has only odd orders, and tuning can remove its third. Then the fifth decides."""
+
+_SIGNS = (-1.0) ** np.arange(1, _ORDERS + 1).reshape(-1, 1, 1, 1)
+"""(-1)^k, for a stack with the axes (order, field, row, column)."""
 
 _MOST_FIELDS = 3
 """The strongest that are looked at. Three, such as a field on each axis, need nine directions."""
@@ -81,10 +86,11 @@ class SlowError:
             (a + s * b) / math.sqrt(2) for a, b in combinations(fields, 2) for s in (1, -1)
         ]
         self._operators = np.array([*fields, *diagonals])
-        rule, cycle = gauss_rule(_nodes(control), control.cycle), control.cycle
+        rule, cycle = gauss_rule(_nodes(control)), control.cycle
         plain = replace(control, basis=np.eye(control.dim), multiplier=1)
-        self._frames = plain.unitary(cycle * rule.nodes)[:, None]
-        self._integrals = cycle * np.vstack([rule.running, rule.weights])
+        self._frames = plain.unitary(rule.nodes)[:, None]
+        self._rewinds, self._mirrored = dagger(self._frames).copy(), cycle > 1
+        self._integrals = np.vstack([rule.running, rule.weights])
         powers, count = np.add.outer(*[np.arange(1, _ORDERS + 1)] * 2), len(fields)
         lengths = 2 ** (powers / 2) * np.exp(gammaln((count + powers) / 2) - gammaln(count / 2))
         cycles = 2 * periods * control.multiplier / cycle
@@ -94,23 +100,39 @@ class SlowError:
         """The error, and its gradient in X for the change W -> W exp(i X)."""
         (basis,) = bases
         turned = dagger(basis) @ self._operators @ basis
-        rates = -1j * dagger(self._frames) @ turned @ self._frames
-        paths, ends = [np.eye(len(basis), dtype=complex)], []
-        for _ in range(_ORDERS):
-            values = _along_time(self._integrals, rates @ paths[-1])
-            paths.append(values[:-1])
-            ends.append(values[-1])
-        orders = traceless(np.array(ends))
-        pulls = np.tensordot(self._moments, orders, 1)
+        rates = self._rewinds @ (-1j * turned) @ self._frames
+        paths = [_along_time(self._integrals, rates)]
+        while len(paths) < _ORDERS:
+            paths.append(_along_time(self._integrals, rates @ paths[-1][:-1]))
+        ends = np.array([path[-1] for path in paths])
+        orders = traceless(_mirror(ends) if self._mirrored else ends)
+        pulls = _along_time(self._moments, orders)
+        pushes = _through_mirror(2 * pulls, ends) if self._mirrored else 2 * pulls
         # The same recurrence backwards gives the derivative in `rates`.
-        later, slope = np.zeros_like(rates), np.zeros_like(rates)
-        for order in reversed(range(_ORDERS)):
-            own = _along_time(self._integrals.T, np.concatenate([later, 2 * pulls[order, None]]))
-            slope += own @ dagger(paths[order])
-            later = -rates @ own
-        slope = dagger(1j * (self._frames @ slope @ dagger(self._frames)).sum(axis=0))
+        own, slope = np.multiply.outer(self._integrals[-1], pushes[-1]), np.zeros_like(rates)
+        for push, path in zip(pushes[-2::-1], paths[-2::-1], strict=True):
+            slope += own @ dagger(path[:-1])
+            own = _along_time(self._integrals.T, np.concatenate([-rates @ own, push[None]]))
+        slope = dagger(1j * (self._frames @ (slope + own) @ self._rewinds).sum(axis=0))
         gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
         return float(np.vdot(pulls, orders).real), [(gradient + dagger(gradient)) / 2]
+
+
+def _mirror(ends: np.ndarray) -> np.ndarray:
+    """From the D_k of V(x), those of V(-x)^+ V(x): the sum over j of (-1)^j D_j^+ D_(k-j)."""
+    left = _SIGNS * dagger(ends)
+    total = ends + left
+    for j in range(1, _ORDERS):
+        total[j:] += left[j - 1] @ ends[:-j]
+    return total
+
+
+def _through_mirror(gradient: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """From the gradient in the result of `_mirror`, the gradient in `ends`."""
+    total = gradient + _SIGNS * dagger(gradient)
+    for j in range(1, _ORDERS):
+        total[:-j] += ends[j - 1] @ ((-1) ** j * gradient[j:] + _SIGNS[:-j] * dagger(gradient[j:]))
+    return total
 
 
 def _along_time(matrix: np.ndarray, stack: np.ndarray) -> np.ndarray:

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ive
 
-from qudit_gcdd.linalg.quadrature import Rule, gauss_nodes
+from qudit_gcdd.linalg.quadrature import Rule, gauss_nodes, spherical_bessels
 from qudit_gcdd.noise.fitting.modes import Modes
 
 _MANY_MODES = 1000
 """With more, a rule takes megabytes, and only a few are kept."""
+
+_MANY_LINES = 50
+"""From this many undamped modes, a recurrence for all of them is quicker than SciPy's `ive`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,9 @@ def _overlaps(order: int) -> np.ndarray:
 def _exponential_moments(rates: np.ndarray, count: int) -> np.ndarray:
     """[j, k]: the integral of exp(-rates[j] x) P_k(x) over [0, 1]."""
     k = np.arange(count)
+    if len(rates) > _MANY_LINES and not rates.real.any():
+        phases = np.outer(np.exp(-rates / 2), np.array([1, -1j, -1, 1j])[k % 4])
+        return phases * spherical_bessels(rates.imag / 2, count).T
     tiny, huge = (test[:, None] for test in (np.abs(rates) < 1e-15, np.abs(rates) > 1e8))
     a = np.where(tiny, 1, rates[:, None])
     safe = np.where(huge, 1, a)  # the Bessel function gives up where two terms of a series suffice

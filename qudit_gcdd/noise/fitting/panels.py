@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise import Bath
@@ -30,6 +30,12 @@ _COARSEST = 1e-7
 
 _MERGED_FROM = 500
 """The intervals that merging must save. Fewer cost the transform under 0.1 s."""
+
+_MANY_PANELS, _LEAF = 300, 64
+"""A judgement: with fewer intervals or fewer points, the plain sum is about as quick."""
+
+_FAR, _FAR_DEGREE = 3.0, 20
+"""With poles three half-lengths away, interpolation leaves (3 + sqrt 8)^-20 = 5e-16."""
 
 _INSIDE = 1e-13
 """How far inside its end, relatively, an interval is probed: clear of a jump there, by 450 ulp."""
@@ -103,6 +109,33 @@ class Panels:
 
     def transform(self, p: np.ndarray) -> np.ndarray:
         """The integral of C(s) exp(-p s) over s > 0, that of S(w) / (p + i w), for Re p > 0."""
+        if len(self.halves) >= _MANY_PANELS and len(p) > _LEAF and not np.ptp(p.real):
+            points, places = np.unique(p, return_inverse=True)
+            return self._along_line(points)[places]
+        return self._direct(p)
+
+    def _along_line(self, p: np.ndarray) -> np.ndarray:
+        """The transform at points in order on a vertical line, by halving the line.
+
+        What distant intervals add is smooth on a piece of it, and is interpolated.
+        """
+        if len(p) <= _LEAF:
+            return self._direct(p)
+        centre, half = (p[0] + p[-1]) / 2, (p[-1] - p[0]).imag / 2
+        gaps = np.maximum(np.abs(self.centres + centre.imag) - self.halves, 0)
+        far = np.hypot(gaps, centre.real) > _FAR * half
+        distant, near = self._part(far), self._part(~far)
+        x = chebyshev.chebpts1(_FAR_DEGREE + 1)
+        series = chebyshev.chebfit(x, distant._direct(centre + 1j * half * x), _FAR_DEGREE)
+        own = np.concatenate([near._along_line(piece) for piece in np.array_split(p, 2)])
+        return own + chebyshev.chebval((p - centre).imag / half, series)
+
+    def _part(self, chosen: np.ndarray) -> "Panels":
+        return Panels(self.centres[chosen], self.halves[chosen], self.values[chosen])
+
+    def _direct(self, p: np.ndarray) -> np.ndarray:
+        if not self.values.size:
+            return np.zeros(len(p), dtype=complex)
         step = max(1, 2**20 // self.values.size)
         return np.concatenate([self._cauchy(p[k : k + step]) for k in range(0, len(p), step)])
 
@@ -117,11 +150,12 @@ class Panels:
         _, index, counts = np.unique(cells[narrow], return_inverse=True, return_counts=True)
         if narrow.sum() - len(counts) < _MERGED_FROM:
             return self
-        part = Panels(self.centres[narrow], self.halves[narrow], self.values[narrow])
+        part = self._part(narrow)
         low, high = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
         np.minimum.at(low, index, part.centres - part.halves)
         np.maximum.at(high, index, part.centres + part.halves)
-        centres, halves = (high + low) / 2, (high - low) / 2
+        # An interval of a few ulp, where a cut meets a row, must not be rounded to no width.
+        centres, halves = (high + low) / 2, np.maximum((high - low) / 2, _INSIDE * np.abs(high))
         frequencies, masses = part.points()
         index = np.repeat(index, len(_NODES))
         x = (frequencies - centres[index]) / halves[index]

@@ -16,6 +16,7 @@ from qudit_gcdd.linalg.quadrature import gauss_rule, order_for
 from qudit_gcdd.linalg.tensor import dagger, traceless
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes, bath_modes
+from qudit_gcdd.noise.fitting.sketch import Resonances, sketch
 from qudit_gcdd.noise.terms import Term
 
 Signal = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
@@ -23,6 +24,9 @@ Signal = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 
 _MAX_PHASE = 56.0
 """A judgement: radians per panel. A longer one needs hardly fewer nodes per radian."""
+
+_BEYOND_THE_BAND = 1.25
+"""A mirrored control has harmonics above its highest, but from here each has under 1e-3 of A^2."""
 
 
 @dataclass(frozen=True)
@@ -149,6 +153,26 @@ def source_of(operator: np.ndarray, constant: complex) -> np.ndarray:
 def precise_modes(term: Term, duration: float, bandwidth: float) -> Modes:
     """Exponentials that leave about 1e-11 in the second-order term of `term`."""
     return bath_modes(term.bath, term.signs, duration, bandwidth, 1e-10 / (duration * term.norm**2))
+
+
+def sketched_modes(
+    term: Term,
+    controls: Sequence[SiteControl],
+    gate_time: float,
+    periods: int,
+    duration: float,
+    gate_width: float = 0.0,
+) -> Modes:
+    """Exponentials that are enough to compare periodic controls: of a long table, a sketch.
+
+    The same ones serve all controls of a bandwidth, mirrored or not, for one gate or two.
+    """
+    period, spread = gate_time / periods, max(gate_width, 2 * np.pi / gate_time)
+    count = math.ceil(2 * _BEYOND_THE_BAND * max(highest_harmonic(controls), 1))
+    resonances = Resonances(np.pi / period, count, spread)
+    duration, bandwidth = max(duration, 2 * gate_time), control_bandwidth(controls, period)
+    found = sketch(term.bath, term.signs, duration, resonances)
+    return found or precise_modes(term, duration, bandwidth + gate_width)
 
 
 def error_parts(inner: np.ndarray) -> tuple[float, np.ndarray]:

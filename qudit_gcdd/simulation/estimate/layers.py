@@ -49,7 +49,9 @@ class ErrorSum:
         schedule: ProtectedSchedule,
         couplings: Sequence[Coupling],
         amplitudes: Sequence[AmplitudeNoise] = (),
+        sketched: bool = False,
     ) -> None:
+        """With `sketched`, long tables are followed only well enough to compare controls."""
         self.schedule, dims = schedule, schedule.dims
         self._used = {*schedule.initial_layout, *(s for gate in schedule.gates for s in gate.sites)}
         self.split_baths: list[str] = []
@@ -65,7 +67,14 @@ class ErrorSum:
         parts = [part for part in parts if not self._used.isdisjoint(part.sites)]
         widest = max((gate.width for gate in schedule.gates), default=0.0) / schedule.gate_time
         self._terms = [
-            SecondOrder(schedule, term, p, tuple(s for s in p.sites if s not in self._used), widest)
+            SecondOrder(
+                schedule,
+                term,
+                p,
+                tuple(s for s in p.sites if s not in self._used),
+                widest,
+                sketched,
+            )
             for p in parts
             for term in coupling_terms(p, dims)
         ]

@@ -31,11 +31,13 @@ class SecondOrder:
         coupling: Coupling,
         spares: Wires,
         widest: float,
+        sketched: bool = False,
     ) -> None:
         """`widest` is the largest spectral width of a gate, in rad/s."""
         self.schedule, self.term, self.spares, self._widest = schedule, term, spares, widest
         self.sites, self.shares = coupling.sites, {coupling.label: 1.0}
         self.controls = tuple(schedule.controls[site] for site in self.sites)
+        self._sketched = sketched
         self.classical = term.bath.classical
         self._spare_wires = tuple(map(self.sites.index, spares))
         self.key = term, self._spare_wires
@@ -43,6 +45,9 @@ class SecondOrder:
     @cached_property
     def modes(self) -> Modes:
         """The exponentials of its bath."""
+        if self._sketched:
+            timing = self.schedule.gate_time, self.schedule.periods, self.schedule.duration
+            return noise_integrals.sketched_modes(self.term, self.controls, *timing, self._widest)
         bandwidth = (
             noise_integrals.control_bandwidth(self.controls, self.schedule.period) + self._widest
         )

@@ -11,10 +11,9 @@ from qudit_gcdd.control import Control
 from qudit_gcdd.control.decoupling import residual
 from qudit_gcdd.errors import warn
 from qudit_gcdd.noise import NoiseModel
+from qudit_gcdd.noise.fitting.sketch import is_long_table
 from qudit_gcdd.noise.terms import acting_couplings
-from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
-from qudit_gcdd.simulation.report import InfidelityEstimate
 from qudit_gcdd.transpiler.assembly import dressed_schedule
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_time_scales import AssignTimeScales
@@ -29,6 +28,10 @@ _TRIAL_SECONDS = 0.5
 
 _MAX_TRIAL_SECONDS = 30.0
 """A judgement: if the shortest trial takes longer, the best control for idle sites is taken."""
+
+_TABLE_TRIAL = 12, 3.0
+"""The gate times and the most seconds under a long table, whose lines grow with the duration.
+On random circuits, a shorter trial or none at all lost up to 3%."""
 
 _FEWEST_GATE_TIMES = 3
 """A judgement: the shortest trial has a gate with others before and after it."""
@@ -95,40 +98,36 @@ class AssignControls(AnalysisPass):
             tuned = {site: control for pick in picks for site, control in pick.items()}
             return tuple(tuned.get(site, control) for site, control in enumerate(standard))
 
-        length, seconds = self._trial(standard, noise)
-        if not families or seconds > _MAX_TRIAL_SECONDS:
+        length = self._trial(standard, noise) if families else None
+        if length is None:
             return choice([0] * len(families))
         uniform = [(rank,) * len(families) for rank in (None, *range(CANDIDATES))]
-        errors = {ranks: self._estimate(choice(ranks), noise, length) for ranks in uniform}
+        errors = {ranks: self._errors(choice(ranks), noise, length).run() for ranks in uniform}
         shares = [
             [sum(errors[r].by_wire[s] for s in family[0]) for r in uniform] for family in families
         ]
         mixed = tuple(uniform[np.argmin(row)][0] for row in shares)
         if mixed not in errors:
-            errors[mixed] = self._estimate(choice(mixed), noise, length)
+            errors[mixed] = self._errors(choice(mixed), noise, length).run()
         return choice(min(errors, key=errors.__getitem__))
 
-    def _trial(self, controls: tuple[Control, ...], noise: NoiseModel) -> tuple[int, float]:
-        """How many periods of the circuit to estimate, and about how many seconds that takes."""
-        length, periods = self.property_set["gcdd_total_periods"], self.property_set["gcdd_periods"]
-        length, couplings = min(length, _TRIAL_GATE_TIMES * periods), acting_couplings(noise)
+    def _trial(self, controls: tuple[Control, ...], noise: NoiseModel) -> int | None:
+        """How many periods of the circuit to estimate. None if even the fewest take too long."""
+        tables = any(is_long_table(coupling.bath) for coupling in acting_couplings(noise))
+        most, limit = _TABLE_TRIAL if tables else (_TRIAL_GATE_TIMES, _MAX_TRIAL_SECONDS)
+        periods = self.property_set["gcdd_periods"]
+        length = min(self.property_set["gcdd_total_periods"], most * periods)
         while True:
-            opening = self._opening(controls, length)
-            seconds = ErrorSum(opening, couplings, noise.amplitude_noise).cost().seconds
+            seconds = self._errors(controls, noise, length).cost().seconds
             if seconds <= _TRIAL_SECONDS or length <= _FEWEST_GATE_TIMES * periods:
-                return length, seconds
+                return length if seconds <= limit else None
             share = min(0.5, _TRIAL_SECONDS / seconds)
             length = periods * max(_FEWEST_GATE_TIMES, int(length / periods * share))
 
-    def _opening(self, controls: tuple[Control, ...], length: int) -> ProtectedSchedule:
-        return dressed_schedule(self.options, self.property_set, controls, length)
-
-    def _estimate(
-        self, controls: tuple[Control, ...], noise: NoiseModel, length: int
-    ) -> InfidelityEstimate:
-        return ErrorSum(
-            self._opening(controls, length), acting_couplings(noise), noise.amplitude_noise
-        ).run()
+    def _errors(self, controls: tuple[Control, ...], noise: NoiseModel, length: int) -> ErrorSum:
+        """Those of the first `length` periods."""
+        opening = dressed_schedule(self.options, self.property_set, controls, length)
+        return ErrorSum(opening, acting_couplings(noise), noise.amplitude_noise, sketched=True)
 
 
 def _warn_if_undecoupled(controls: Sequence[Control], noise: NoiseModel) -> None:
