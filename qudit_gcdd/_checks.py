@@ -26,10 +26,13 @@ ROUNDING = 2e-5
 _SINGLE_PRECISION = 1e-6
 """What some products in single precision leave, relative to the largest entry: eight epsilons."""
 
+_INTEGERS = (int, numbers.Integral)
+"""The first is far quicker to recognise than the abstract class."""
+
 
 def integer(name: str, value: Any, minimum: int | None = 0, maximum: int | None = None) -> int:
     """An integer in [minimum, maximum]. Booleans and floats are refused."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, _INTEGERS):
         raise InputError(f"{name} must be an integer, got {value!r}")
     too_low = minimum is not None and int(value) < minimum
     if too_low or (maximum is not None and int(value) > maximum):
@@ -101,6 +104,9 @@ def dimensions(value: Any, name: str = "dims") -> tuple[int, ...]:
 
 def wires(value: Any, count: int, name: str = "wire") -> tuple[int, ...]:
     """One wire or a list of distinct wires, in a register of `count` wires."""
+    plain = type(value) is tuple and {*map(type, value)} == {int}
+    if plain and 0 <= min(value) <= max(value) < count and len(set(value)) == len(value):
+        return value
     items = (value,) if isinstance(value, numbers.Number) else sequence(f"{name}s", value, "wires")
     if not items:
         raise InputError(f"at least one {name} is needed, got an empty list")

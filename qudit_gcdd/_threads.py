@@ -7,7 +7,7 @@ are busy, and they change the rounding. So every way into the package carries `o
 import os
 from collections.abc import Callable
 from functools import cache, cached_property, wraps
-from inspect import isfunction
+from inspect import isfunction, signature
 from threading import Lock, Thread, get_ident
 from typing import Any, TypeVar, cast
 
@@ -39,6 +39,8 @@ def one_thread(entry: _Entry) -> _Entry:
         finally:
             _limit.leave()
 
+    if entry.__name__ == "__init__":  # Qiskit reads it whenever it builds a pass, which is slow
+        vars(on_one_thread)["__signature__"] = signature(entry)
     return cast(_Entry, on_one_thread)
 
 

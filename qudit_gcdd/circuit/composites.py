@@ -34,7 +34,8 @@ _WHOLE_UP_TO = 5
 _MOST_INSTRUCTIONS = 1_000_000
 """A judgement: this many take a minute and a gigabyte to compile. Nesting can make far more."""
 
-_ELEMENTARY = gates.QuditGate | Delay | Wire | Barrier | Measure | QubitDelay | Reset
+_PLAIN = gates.QuditGate | Delay | Wire | Barrier | Measure | QubitDelay
+_ELEMENTARY = _PLAIN | Reset
 
 
 def items_of(circuit: QuantumCircuit) -> list[Item]:
@@ -44,6 +45,11 @@ def items_of(circuit: QuantumCircuit) -> list[Item]:
         (i.operation, tuple(index[q] for q in i.qubits), tuple(index[c] for c in i.clbits))
         for i in circuit.data
     ]
+
+
+def is_plain(operation: Any) -> bool:
+    """Whether `opened` keeps the operation as it is, wherever it stands."""
+    return isinstance(operation, _PLAIN) and getattr(operation, "_condition", None) is None
 
 
 def opened(

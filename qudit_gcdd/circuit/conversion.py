@@ -14,6 +14,8 @@ from qudit_gcdd.circuit.parameters import require_bound
 from qudit_gcdd.errors import InputError
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_WITH_DIMS = QuditGate | Delay | Wire
+_KEPT = _WITH_DIMS | Barrier | Measure
 
 
 def wire_dimensions(
@@ -22,10 +24,13 @@ def wire_dimensions(
     """The dimension that the operations give each wire, or None where they give none."""
     dims: list[int | None] = [None] * count
     for operation, wires in operations:
-        if isinstance(operation, Barrier | Measure | QubitDelay | Reset):
+        if isinstance(operation, _WITH_DIMS):
+            own = operation.dims
+        elif isinstance(operation, Barrier | Measure | QubitDelay | Reset):
             continue
-        own = operation.dims if isinstance(operation, QuditGate | Delay | Wire) else None
-        for wire, dim in zip(wires, own or (2,) * len(wires), strict=True):
+        else:
+            own = (2,) * len(wires)
+        for wire, dim in zip(wires, own, strict=True):
             if dims[wire] not in (None, dim):
                 raise InputError(
                     f"{operation.name} needs d = {dim} on wire {wire}, which has d = {dims[wire]}"
@@ -43,7 +48,7 @@ def qudit_operation(
     """
     if getattr(operation, "_condition", None) is not None:
         raise InputError(f"{operation.name} has a classical condition, which is not supported")
-    if isinstance(operation, QuditGate | Delay | Wire | Barrier | Measure):
+    if isinstance(operation, _KEPT):
         return operation
     require_bound(operation)
     if isinstance(operation, QubitDelay):

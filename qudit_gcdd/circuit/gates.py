@@ -59,7 +59,7 @@ class QuditGate(Instruction):
 
     def to_matrix(self) -> np.ndarray:
         """The gate's unitary."""
-        matrix = self._matrix(*self._bound_values())
+        matrix = self._matrix(*self._bound_values()) if self._params else self._matrix()
         return dagger(matrix) if self.adjoint else matrix
 
     @property
@@ -93,6 +93,14 @@ class QuditGate(Instruction):
                 for a, b in zip(self.settings, other.settings, strict=True)
             )
         )
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        """As Qiskit's, which every pass manager calls for every gate, but several times quicker."""
+        if self._definition is not None:
+            return super().__deepcopy__(memo)
+        copied = object.__new__(type(self))
+        copied.__dict__.update(self.__dict__, _params=list(self._params))
+        return copied
 
     def __repr__(self) -> str:
         return f"<{self.name} {self.label!r} dims={self.dims} params={self.params}>"

@@ -5,11 +5,24 @@ about twice as quick as `np.matmul`, which calls BLAS once for each matrix.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 GAUSS_NODES = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 """The three Gauss-Legendre nodes of a step, as fractions of it."""
+
+_BATCH_ENTRIES = 2**15
+"""A judgement: a stack of half a megabyte stays in the processor's cache."""
+
+_T = TypeVar("_T")
+
+
+def batches(items: Sequence[_T], size: int) -> Iterator[Sequence[_T]]:
+    """The items in parts, for each of which a stack of `size` x `size` matrices stays small."""
+    step = 1 + _BATCH_ENTRIES // size**2
+    return (items[k : k + step] for k in range(0, len(items), step))
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:

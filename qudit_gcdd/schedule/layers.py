@@ -12,6 +12,8 @@ from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
 from qudit_gcdd._threads import one_thread
 from qudit_gcdd.linalg.exponentials import evolve
+from qudit_gcdd.linalg.stacks import batches
+from qudit_gcdd.linalg.tensor import dagger
 
 
 @one_thread
@@ -34,12 +36,6 @@ class ScheduledGate(Record):
     def __post_init__(self) -> None:
         self._store(sites=tuple(self.sites), generator=_checks.frozen(self.generator))
 
-    def _require_dims(self, dims: tuple[int, ...]) -> None:
-        """Check the generator, once however many schedules the gate becomes part of."""
-        if self.__dict__.get("_checked") != dims:
-            _checks.hermitian(f"the generator of {self.label}", self.generator, dims)
-            self._store(_checked=dims)
-
     def unitary(self, fraction: float | np.ndarray = 1.0) -> np.ndarray:
         """What the gate has done after `fraction` of the gate time."""
         return evolve(*self.eigensystem, fraction)
@@ -54,6 +50,23 @@ class ScheduledGate(Record):
         """The eigenvalues and eigenvectors of the generator."""
         energies, vectors = np.linalg.eigh(self.generator)
         return energies, vectors
+
+
+def require_generators(gates: Sequence[ScheduledGate], dims: Sequence[int]) -> None:
+    """Refuse a generator that is not Hermitian, or has not the size of its sites.
+
+    The compiler's are exactly Hermitian, which is quick to see in a stack of them.
+    """
+    groups = defaultdict(list)
+    for gate in gates:
+        groups[tuple(map(dims.__getitem__, gate.sites)), gate.generator.shape].append(gate)
+    for (own, shape), members in groups.items():
+        size = _checks.dense_dimension(f"the generator of {members[0].label}", own)
+        for part in batches(members, size):
+            stack = np.array([gate.generator for gate in part])
+            if shape != (size, size) or not (np.isfinite(stack) & (stack == dagger(stack))).all():
+                for gate in part:
+                    _checks.hermitian(f"the generator of {gate.label}", gate.generator, own)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from qudit_gcdd.control.base import SiteControl
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import apply, basis_indices, dagger, embed, extend, kron
 from qudit_gcdd.schedule.endings import Ending, ending_of
-from qudit_gcdd.schedule.layers import Layer, ScheduledGate, split_into_layers
+from qudit_gcdd.schedule.layers import Layer, ScheduledGate, require_generators, split_into_layers
 
 _LAYERS_SHOWN = 12
 """A judgement: a summary fits on half a screen."""
@@ -98,15 +98,16 @@ class ProtectedSchedule(Record, Summarised):
             raise InputError("gates that end in a pulse need one period, and equally long pulses")
 
     def _check_gates(self) -> None:
-        free = [0] * len(self.dims)
+        dims, latest = self.dims, self.total_periods - self.periods
+        free = [0] * len(dims)
         for gate in self.gates:
-            sites = _checks.wires(gate.sites, len(self.dims), "site")
-            dims = tuple(self.dims[site] for site in sites)
-            gate._require_dims(dims)
-            earliest, latest = max(free[site] for site in sites), self.total_periods - self.periods
-            _checks.integer(f"the start of {gate.label} on {sites}", gate.start, earliest, latest)
+            sites, start = _checks.wires(gate.sites, len(dims), "site"), gate.start
+            earliest = max(map(free.__getitem__, sites))
+            if type(start) is not int or not earliest <= start <= latest:
+                _checks.integer(f"the start of {gate.label} on {sites}", start, earliest, latest)
             for site in sites:
-                free[site] = gate.start + self.periods
+                free[site] = start + self.periods
+        require_generators(self.gates, dims)
 
     @cached_property
     def dims(self) -> tuple[int, ...]:

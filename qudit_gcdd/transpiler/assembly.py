@@ -26,8 +26,10 @@ def dressed_schedule(
     controls = properties["gcdd_controls"] if controls is None else controls
     length = properties["gcdd_total_periods"] if length is None else length
     periods = properties["gcdd_periods"]
-    nodes = (node for node, _ in properties["gcdd_generators"])
-    touched = {s for node in nodes if not isinstance(node.operation, Barrier) for s in node.wires}
+    used = {
+        node.wires for node in properties["gcdd_nodes"] if not isinstance(node.operation, Barrier)
+    }
+    touched = {site for sites in used for site in sites}
     layout = tuple(sorted(touched or range(len(controls))))
     period = properties["gcdd_gate_time"] / periods
     cancels = options.counter_term and length > 0

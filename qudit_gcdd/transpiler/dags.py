@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from qiskit.circuit import Clbit, Instruction, Qubit
-from qiskit.dagcircuit import DAGCircuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 
 from qudit_gcdd.circuit.conversion import qudit_operation
 
@@ -26,19 +26,23 @@ class Node(NamedTuple):
 
 def nodes_of(dag: DAGCircuit) -> list[Node]:
     """The instructions, in an order in which they can run."""
-    index = {qubit: wire for wire, qubit in enumerate(dag.qubits)}
-    return [
-        Node(node.op, tuple(index[qubit] for qubit in node.qargs), tuple(node.cargs))
-        for node in dag.topological_op_nodes()
-    ]
+    return as_nodes(dag, dag.topological_op_nodes())
 
 
-def qudit_nodes_of(dag: DAGCircuit, dims: Sequence[int], dt: float | None) -> list[Node]:
-    """The same, with every qubit gate turned into a qudit instruction."""
-    return [
-        Node(qudit_operation(operation, [dims[wire] for wire in wires], dt), wires, clbits)
-        for operation, wires, clbits in nodes_of(dag)
-    ]
+def as_nodes(dag: DAGCircuit, found: Iterable[DAGOpNode]) -> list[Node]:
+    """Qiskit's own nodes of `dag`, on numbered wires."""
+    wire = {qubit: wire for wire, qubit in enumerate(dag.qubits)}.__getitem__
+    return [Node(node.op, tuple(map(wire, node.qargs)), node.cargs) for node in found]
+
+
+def translated(nodes: Iterable[Node], dims: Sequence[int], dt: float | None) -> list[Node]:
+    """The same instructions, with every qubit gate turned into a qudit instruction."""
+
+    def translate(node: Node) -> Node:
+        operation = qudit_operation(node.operation, [dims[wire] for wire in node.wires], dt)
+        return node if operation is node.operation else node._replace(operation=operation)
+
+    return list(map(translate, nodes))
 
 
 def joined_label(labels: list[str]) -> str:

@@ -15,7 +15,7 @@ from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.transpiler import passes
 from qudit_gcdd.transpiler.device import device_of
 from qudit_gcdd.transpiler.options import Options, checked_options
-from qudit_gcdd.transpiler.result import METADATA_KEY, placed, read_schedule
+from qudit_gcdd.transpiler.result import METADATA_KEY, placed
 
 
 @one_thread
@@ -139,4 +139,5 @@ def transpile(
         executor=executor,
         progress=progress,
     )
-    return read_schedule(manager.run(circuit.to_qiskit()))
+    protected = manager.run(circuit.to_qiskit())
+    return placed(protected.metadata[METADATA_KEY].schedule, protected)

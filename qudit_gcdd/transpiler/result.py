@@ -8,13 +8,12 @@ from qiskit.circuit import Barrier, Instruction, Measure, QuantumCircuit
 
 from qudit_gcdd import _checks
 from qudit_gcdd._threads import one_thread
-from qudit_gcdd.circuit.composites import items_of
+from qudit_gcdd.circuit.composites import Item, items_of
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.schedule import ProtectedSchedule
 
 METADATA_KEY = "gcdd"
 
-Steps = Iterable[tuple[Instruction, tuple[int, ...]]]
 History = dict[int, list[tuple[Instruction, tuple[int, ...]]]]
 
 
@@ -32,12 +31,13 @@ class Protection(dict[str, Any]):
         return self
 
 
-def history_of(steps: Steps) -> History:
+def history_of(items: Iterable[Item]) -> History:
     """What happens on each site. It does not depend on how a circuit orders its instructions."""
     history: History = {}
-    for operation, sites in steps:
-        for site in () if isinstance(operation, Barrier | Measure) else sites:
-            history.setdefault(site, []).append((operation, sites))
+    for item in items:
+        step = item[:2]
+        for site in () if isinstance(item[0], (Barrier, Measure)) else item[1]:
+            history.setdefault(site, []).append(step)
     return history
 
 
@@ -69,10 +69,8 @@ def read_schedule(circuit: QuantumCircuit) -> ProtectedSchedule:
             'scheduling_method="gcdd"'
         )
     protection = circuit.metadata[METADATA_KEY]
-    steps = (item[:2] for item in items_of(circuit))
-    if history_of(steps) != protection.history or circuit.num_qubits != len(
-        protection.schedule.dims
-    ):
+    history = history_of(items_of(circuit))
+    if history != protection.history or circuit.num_qubits != len(protection.schedule.dims):
         raise InputError(
             "the circuit has changed since it was protected; make the change in the original "
             "circuit, and transpile that"
@@ -88,7 +86,7 @@ def placed(schedule: ProtectedSchedule, circuit: QuantumCircuit) -> ProtectedSch
         # Qiskit 1.3's own filter of the padding depends on the order of a dictionary.
         initial = circuit.layout.initial_index_layout(filter_ancillas=False)[: len(final)]
     digits: list[int | None] = [None] * circuit.num_clbits
-    for item in circuit.data:
+    for item in circuit.data if digits else ():
         if item.name == "measure":
             sites = [circuit.find_bit(item.qubits[0]).index]
             # A site that holds no wire of the circuit has no outcome in the simulation.
@@ -97,9 +95,10 @@ def placed(schedule: ProtectedSchedule, circuit: QuantumCircuit) -> ProtectedSch
                     f"site {sites[0]} is measured, but the circuit's wires end on sites {final}"
                 )
             digits[circuit.find_bit(item.clbits[0]).index] = final.index(sites[0])
-    return replace(
-        schedule,
-        initial_layout=tuple(initial),
-        final_layout=tuple(final),
-        measurements=tuple(digits) if any(digit is not None for digit in digits) else (),
-    )
+    changes: dict[str, Any] = {
+        "initial_layout": tuple(initial),
+        "final_layout": tuple(final),
+        "measurements": tuple(digits) if any(digit is not None for digit in digits) else (),
+    }
+    same = all(getattr(schedule, name) == value for name, value in changes.items())
+    return schedule if same else replace(schedule, **changes)

@@ -38,6 +38,9 @@ def lay_out_and_route(
     else:
         initial = checked_layout(layout, dims, device)
     initial += sorted(set(range(len(device.dims))) - set(initial))
+    used = {node.wires for node in nodes if not isinstance(node.operation, Barrier)}
+    if initial == sorted(initial) and all(map(device.allows, used)):
+        return sorted(nodes, key=lambda node: isinstance(node.operation, Measure)), initial, initial
     router = _Router(islands, initial, seed)
     for node in nodes:
         if not isinstance(node.operation, Measure):

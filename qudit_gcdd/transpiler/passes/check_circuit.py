@@ -20,7 +20,8 @@ class CheckCircuit(AnalysisPass):
     """Refuses unbound parameters, gates after a measurement, and dimensions that do not agree.
 
     With `physical`, the wires are the device's sites, and every gate must be on coupled ones.
-    Needs nothing. Sets `gcdd_dims`, the dimension of each wire.
+    Needs nothing. Sets `gcdd_dims`, the dimension of each wire, and `gcdd_nodes`, the instructions
+    in order, so that the passes that need this one do not walk the DAG again.
 
     >>> from qudit_gcdd import QuditCircuit
     >>> from qudit_gcdd.transpiler.options import checked_options
@@ -43,7 +44,7 @@ class CheckCircuit(AnalysisPass):
             require_bound(operation)
             if isinstance(operation, Measure):
                 measured.update(wires)
-            elif not isinstance(operation, Barrier) and (late := measured.intersection(wires)):
+            elif (late := measured.intersection(wires)) and not isinstance(operation, Barrier):
                 raise InputError(
                     f"{operation.name} on wire {min(late)} comes after its measurement; "
                     f"measurements must be final"
@@ -60,7 +61,7 @@ class CheckCircuit(AnalysisPass):
         checked_noise(
             self.options.noise, *((device.dims, "the device") if device else (dims, "the circuit"))
         )
-        self.property_set["gcdd_dims"] = dims
+        self.property_set["gcdd_dims"], self.property_set["gcdd_nodes"] = dims, nodes
 
 
 def _require_on_device(nodes: list[Node], dims: list[int | None], device: Device) -> None:
@@ -71,8 +72,9 @@ def _require_on_device(nodes: list[Node], dims: list[int | None], device: Device
             f"the circuit is not laid out on the device: its wires have dimensions {tuple(dims)}, "
             f"and the sites have {device.dims}"
         )
-    for operation, sites, _ in nodes:
-        if len(sites) > 1 and not isinstance(operation, Barrier) and not device.allows(sites):
+    refused = {sites for sites in {node.wires for node in nodes} if not device.allows(sites)}
+    for operation, sites, _ in nodes if refused else ():
+        if sites in refused and not isinstance(operation, Barrier):
             raise RoutingError(
                 f"{operation.name} acts on sites {list(sites)}, which are not coupled"
             )

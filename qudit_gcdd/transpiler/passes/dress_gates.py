@@ -9,7 +9,6 @@ from qudit_gcdd.errors import warn_of
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.simulation.coverage import truncated_spectra
 from qudit_gcdd.transpiler.assembly import dressed_schedule
-from qudit_gcdd.transpiler.dags import nodes_of
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.assign_controls import AssignControls
 from qudit_gcdd.transpiler.passes.shape_controls import ShapeControls
@@ -46,7 +45,7 @@ class DressGates(TransformationPass):
         options = self.options
         if options.kind in ("tuned", "shaped") or options.target_infidelity or options.counter_term:
             warn_of(truncated_spectra(schedule, acting_couplings(options.noise)))
-        history, metadata = history_of(node[:2] for node in nodes_of(dag)), dag.metadata or {}
+        history, metadata = history_of(self.property_set["gcdd_nodes"]), dag.metadata or {}
         protection = Protection(schedule, history, metadata.get(METADATA_KEY))
         dag.metadata = {**metadata, METADATA_KEY: protection}
         return dag

@@ -1,5 +1,8 @@
 """Find the Hamiltonian of each gate."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+
 import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
@@ -7,7 +10,8 @@ from qiskit.transpiler import AnalysisPass
 from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import QuditGate
 from qudit_gcdd.linalg.generators import narrowest_generator
-from qudit_gcdd.transpiler.dags import qudit_nodes_of
+from qudit_gcdd.linalg.stacks import batches
+from qudit_gcdd.transpiler.dags import translated
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 
@@ -36,17 +40,28 @@ class FindGenerators(AnalysisPass):
 
     def run(self, dag: DAGCircuit) -> None:
         """Find the generators."""
-        known: dict[bytes, np.ndarray] = {}
-
-        def generator(gate: QuditGate) -> np.ndarray:
-            if (own := gate.generator()) is not None:
-                return own
-            matrix = gate.to_matrix()
-            if (key := matrix.tobytes()) not in known:
-                known[key] = narrowest_generator(matrix)
-            return known[key]
-
+        dims, dt = self.property_set["gcdd_dims"], self.options.dt
+        nodes = translated(self.property_set["gcdd_nodes"], dims, dt)
+        gates = (node.operation for node in nodes if isinstance(node.operation, QuditGate))
+        generators = iter(_generators(gates))
         self.property_set["gcdd_generators"] = [
-            (node, generator(node.operation) if isinstance(node.operation, QuditGate) else None)
-            for node in qudit_nodes_of(dag, self.property_set["gcdd_dims"], self.options.dt)
+            (node, next(generators) if isinstance(node.operation, QuditGate) else None)
+            for node in nodes
         ]
+
+
+def _generators(gates: Iterable[QuditGate]) -> list[np.ndarray]:
+    """That of each gate. Each distinct matrix is solved once, in a stack of its size."""
+    keys: list[bytes | np.ndarray] = []
+    by_size: defaultdict[int, dict[bytes, None]] = defaultdict(dict)
+    for gate in gates:
+        if (own := gate.generator()) is None:
+            matrix = np.asarray(gate.to_matrix(), dtype=complex)
+            by_size[len(matrix)][key := matrix.tobytes()] = None
+        keys.append(key if own is None else own)
+    known: dict[bytes, np.ndarray] = {}
+    for size, distinct in by_size.items():
+        for part in batches(list(distinct), size):
+            stack = np.frombuffer(b"".join(part), complex).reshape(-1, size, size)
+            known.update(zip(part, narrowest_generator(stack), strict=True))
+    return [known[key] if isinstance(key, bytes) else key for key in keys]

@@ -1,5 +1,6 @@
 """Merge neighbouring gates."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +10,19 @@ from qiskit.transpiler import TransformationPass
 from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import QuditGate, Unitary
 from qudit_gcdd.linalg.tensor import apply, dagger
-from qudit_gcdd.transpiler.dags import Node, filled, joined_label, nodes_of
+from qudit_gcdd.transpiler.dags import Node, as_nodes, joined_label
 
 _IDENTITY_ROUNDING = 1e-13
 """A judgement: some hundreds of roundings, so that only gates that cancel exactly are removed."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _Block:
-    """Instructions that will run as one, on the wires of `host`."""
+    """Gates that will run as one, on the `wires` of the `host`. Gates are known by their place."""
 
-    host: Node
-    members: list[Node]
-    open: bool
+    host: int
+    wires: tuple[int, ...]
+    members: list[int]
 
 
 @one_thread
@@ -43,50 +44,54 @@ class MergeGates(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The circuit with the same unitary and fewer gates."""
-        blocks: dict[_Block, None] = {}
-        latest: dict[int, _Block] = {}
-        for node in nodes_of(dag):
-            is_open = isinstance(node.operation, QuditGate) and node.operation.generator() is None
-            before = list(dict.fromkeys(latest.get(wire) for wire in node.wires))
-            if is_open and len(before) == 1 and before[0] and before[0].open:
-                before[0].members.append(node)
-                continue
-            block = _Block(node, [], is_open)
-            for other in before if is_open else ():
-                if (
-                    other
-                    and other.open
-                    and all(w in node.wires and latest[w] is other for w in other.host.wires)
-                ):
-                    block.members += other.members
-                    del blocks[other]
-            block.members.append(node)
-            blocks[block] = None
-            latest.update(dict.fromkeys(node.wires, block))
-
-        result, nodes = dag.copy_empty_like(), []
-        for block in blocks:
-            if len(block.members) == 1:
-                nodes.append(block.host)
-                continue
-            gate = _product(block)
-            matrix = gate.to_matrix()
+        found = list(dag.topological_op_nodes())
+        nodes = as_nodes(dag, found)
+        for block in _merged_blocks(nodes):
+            gate = _product(nodes[block.host], [nodes[k] for k in block.members])
+            matrix, dropped = gate.to_matrix(), set(block.members)
             if np.abs(matrix - matrix[0, 0] * np.eye(len(matrix))).max() < _IDENTITY_ROUNDING:
-                result.global_phase += float(np.angle(matrix[0, 0]))
+                dag.global_phase += float(np.angle(matrix[0, 0]))
             else:
-                nodes.append(Node(gate, block.host.wires))
-        return filled(result, nodes)
+                dag.substitute_node(found[block.host], gate)
+                dropped.remove(block.host)
+            for k in dropped:
+                dag.remove_op_node(found[k])
+        return dag
 
 
-def _product(block: _Block) -> Unitary:
-    dims, wires = block.host.operation.dims, block.host.wires
-    identity = np.eye(np.prod(dims))
+def _merged_blocks(nodes: list[Node]) -> list[_Block]:
+    """The blocks of two gates or more, in the order of their hosts."""
+    merged: dict[int, _Block] = {}
+    latest: dict[int, _Block | None] = {}
+    for k, (operation, wires, _) in enumerate(nodes):
+        block = None
+        if isinstance(operation, QuditGate) and operation.generator() is None:
+            before = dict.fromkeys(map(latest.get, wires))
+            if len(before) == 1 and (block := latest.get(wires[0])):
+                block.members.append(k)
+                merged[block.host] = block
+                continue
+            block = _Block(k, wires, [])
+            for other in before:
+                if other and all(w in wires and latest[w] is other for w in other.wires):
+                    block.members += other.members
+                    merged.pop(other.host, None)
+                    merged[k] = block
+            block.members.append(k)
+        for wire in wires:
+            latest[wire] = block
+    return [merged[host] for host in sorted(merged)]
+
+
+def _product(host: Node, members: list[Node]) -> Unitary:
+    dims, wires = host.operation.dims, host.wires
+    identity = np.eye(math.prod(dims))
     matrix = identity
-    for operation, own, _ in block.members:
+    for operation, own, _ in members:
         if own == wires:
             matrix = operation.to_matrix() @ matrix
         else:
             matrix = apply(operation.to_matrix(), [wires.index(w) for w in own], dims, matrix)
     # Users' matrices may each be a little off unitary. One Newton step keeps that from adding up.
     matrix = matrix @ (3 * identity - dagger(matrix) @ matrix) / 2
-    return Unitary(dims, matrix, joined_label([node.operation.label for node in block.members]))
+    return Unitary(dims, matrix, joined_label([node.operation.label for node in members]))

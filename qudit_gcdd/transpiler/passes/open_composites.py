@@ -4,7 +4,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd._threads import one_thread
-from qudit_gcdd.circuit.composites import opened
+from qudit_gcdd.circuit.composites import is_plain, opened
 from qudit_gcdd.transpiler.dags import Node, filled, nodes_of
 
 
@@ -28,6 +28,8 @@ class OpenComposites(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """The circuit in elementary instructions."""
+        if all(is_plain(node.op) for node in dag.op_nodes()):
+            return dag
         nodes = nodes_of(dag)
         items, phase = opened(nodes, routed=self.routed)
         if len(items) == len(nodes) and all(a is b for a, b in zip(items, nodes, strict=True)):

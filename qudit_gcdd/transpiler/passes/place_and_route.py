@@ -7,7 +7,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
 
 from qudit_gcdd._threads import one_thread
-from qudit_gcdd.transpiler.dags import filled, nodes_of
+from qudit_gcdd.transpiler.dags import filled
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.translate_gates import TranslateGates
 from qudit_gcdd.transpiler.routing import lay_out_and_route
@@ -45,7 +45,7 @@ class PlaceAndRoute(TransformationPass):
         if device is None:
             return dag
         dims = self.property_set["gcdd_dims"]
-        given = nodes_of(dag)
+        given = self.property_set["gcdd_nodes"]
         route = partial(lay_out_and_route, given, dims, device, options.initial_layout)
         best = route(options.seed)
         if options.entangles and len(best[0]) > len(given):
@@ -66,4 +66,6 @@ class PlaceAndRoute(TransformationPass):
         self.property_set["final_layout"] = Layout(
             {sites[a]: b for a, b in zip(initial, final, strict=True)}
         )
+        if nodes == given and (dag.qubits, dag.qregs) == (sites, physical.qregs):
+            return dag
         return filled(physical, nodes)

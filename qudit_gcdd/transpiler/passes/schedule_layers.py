@@ -50,14 +50,15 @@ class ScheduleLayers(AnalysisPass):
         period = self.property_set["gcdd_gate_time"] / periods
         free = [0] * dag.num_qubits()
         gates, rounded, options = [], [], self.options
+        device = options.device if options.entangles else None
         blockaded: defaultdict[int, set[int]] = defaultdict(set)
         for (operation, sites, _), generator in self.property_set["gcdd_generators"]:
-            start = max((free[site] for site in sites), default=0)
+            start = max(map(free.__getitem__, sites), default=0)
             if generator is not None:
-                if len(sites) > 1 and options.entangles and options.device:
+                if device and len(sites) > 1:
                     while not blockaded[start].isdisjoint(sites):
                         start += periods
-                    blockaded[start].update(*(options.device.graph[site] for site in sites))
+                    blockaded[start].update(*(device.graph[site] for site in sites))
                 gates.append(ScheduledGate(operation.label, sites, generator, start))
                 length = periods
             elif isinstance(operation, Delay):

@@ -5,7 +5,7 @@ from qiskit.transpiler import TransformationPass
 
 from qudit_gcdd._threads import one_thread
 from qudit_gcdd.circuit.gates import GATES
-from qudit_gcdd.transpiler.dags import filled, qudit_nodes_of
+from qudit_gcdd.transpiler.dags import filled, translated
 from qudit_gcdd.transpiler.options import Options
 from qudit_gcdd.transpiler.passes.check_circuit import CheckCircuit
 
@@ -16,7 +16,8 @@ _TRANSLATED = {*(f"qd_{kind}" for kind in GATES), "qd_wire", "qd_delay", "barrie
 class TranslateGates(TransformationPass):
     """Replaces each ordinary Qiskit gate by its matrix.
 
-    Needs `CheckCircuit`, with the same `physical`, and preserves it. Sets nothing.
+    Needs `CheckCircuit`, with the same `physical`, and preserves it: `gcdd_nodes` is kept up to
+    date.
 
     >>> from qiskit import QuantumCircuit
     >>> from qiskit.transpiler import PassManager
@@ -37,5 +38,7 @@ class TranslateGates(TransformationPass):
         """The translated circuit."""
         if dag.count_ops().keys() <= _TRANSLATED:
             return dag
-        nodes = qudit_nodes_of(dag, self.property_set["gcdd_dims"], self.options.dt)
+        found = self.property_set
+        nodes = translated(found["gcdd_nodes"], found["gcdd_dims"], self.options.dt)
+        found["gcdd_nodes"] = nodes
         return filled(dag.copy_empty_like(), nodes)
