@@ -67,7 +67,7 @@ class PulseBackend(QuditBackend):
 
         Raises:
             DeviceLimitError: If the samples pass a limit of the device.
-            SizeLimitError: If they would take more than 1 GiB.
+            SizeLimitError: If their different waveforms would take more than 1 GiB.
         """
         if not isinstance(schedule, ProtectedSchedule):
             raise InputError(

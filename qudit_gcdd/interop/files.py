@@ -17,7 +17,7 @@ from qudit_gcdd.interop.document import codec
 from qudit_gcdd.interop.numpy_files import read_npz
 from qudit_gcdd.interop.openqasm import read_openqasm
 from qudit_gcdd.interop.pulses.conventions import checked_program
-from qudit_gcdd.interop.pulses.csv_table import from_csv, write_csv
+from qudit_gcdd.interop.pulses.csv_table import from_csv, most_bytes, write_csv
 from qudit_gcdd.interop.pulses.npz import from_arrays, write_npz
 from qudit_gcdd.interop.pulses.openpulse import to_openpulse
 from qudit_gcdd.interop.qasm_text import dialect, without_comments
@@ -127,7 +127,7 @@ def load(path: _Path, kind: Any = None, *, like: PulseProgram | None = None) -> 
                 "a table holds only samples; give the program they belong to: "
                 "load(path, like=...). For a spectrum, use qudit_gcdd.interop.load_spectrum"
             )
-        return from_csv(read_text(path, limits.MAX_DATA_BYTES), like)
+        return from_csv(read_text(path, most_bytes(like)), like)
 
 
 def _read_circuit(path: Path) -> QuditCircuit:

@@ -1,22 +1,29 @@
-"""NPY and NPZ files, read without pickle and with every size checked before it is allocated."""
+"""NPY and NPZ files, without pickle. Every size is checked before it is allocated."""
 
 import io
 import math
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from qudit_gcdd.errors import FileFormatError
 from qudit_gcdd.interop import limits
-from qudit_gcdd.interop.reading import located, read_bytes
+from qudit_gcdd.interop.reading import located, opened, read_bytes
 
 _MAX_MEMBERS = 100_000
 """A judgement: it bounds the work on an archive's directory, before any array is read."""
+
+_MEMBER_BYTES = 512
+"""An array's header of 128 bytes and its two entries in the archive take less."""
+
+_READ_BYTES = 2**24
+"""A judgement: reading in parts of this size needs no second copy of an array."""
 
 _HEADERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
 _BAD_HEADER = (ValueError, TypeError, KeyError, SyntaxError, RecursionError, tokenize.TokenError)
@@ -31,10 +38,42 @@ def read_npy(path: Path, entries: int) -> np.ndarray:
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:
     """The arrays in an NPZ file, by name."""
-    data = read_bytes(path, limits.MAX_DATA_BYTES)
+    with opened(path, limits.MAX_DATA_BYTES) as file:
+        return _members(file)
+
+
+class Stream(NamedTuple):
+    """A complex array, as consecutive parts of its entries that are made one at a time."""
+
+    shape: tuple[int, ...]
+    parts: Iterable[np.ndarray]
+
+
+def write_arrays(file: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    """Write an NPZ file, unless `read_npz` would refuse its size. A value may be a `Stream`."""
+    sizes = (
+        16 * math.prod(value.shape) if isinstance(value, Stream) else np.asarray(value).nbytes
+        for value in arrays.values()
+    )
+    limits.at_most("the number of arrays", len(arrays), _MAX_MEMBERS)
+    size = sum(sizes) + _MEMBER_BYTES * len(arrays)
+    limits.at_most("the size of the file in bytes", size, limits.MAX_DATA_BYTES)
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, value in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if not isinstance(value, Stream):
+                    npy.write_array(member, np.asarray(value), allow_pickle=False)
+                    continue
+                header = {"descr": "<c16", "fortran_order": False, "shape": value.shape}
+                npy.write_array_header_1_0(member, header)
+                for part in value.parts:
+                    member.write(np.ascontiguousarray(part, "<c16").reshape(-1).view("B").data)
+
+
+def _members(source: BinaryIO) -> dict[str, np.ndarray]:
     arrays = {}
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(source) as archive:
             members = archive.infolist()
             limits.at_most("the number of arrays", len(members), _MAX_MEMBERS)
             unpacked = sum(member.file_size for member in members)
@@ -66,7 +105,9 @@ def _array(file: IO[bytes], size: int) -> np.ndarray:
             f"it holds {dtype}, not numbers; Python objects need pickle, which is never loaded"
         )
     needed, found = math.prod(shape) * dtype.itemsize, size - start.tell()
-    data = start.read() + file.read(size) if needed == found else b""
+    data = bytearray(start.read() if needed == found else b"")
+    while needed == found and len(data) <= needed and (part := file.read(_READ_BYTES)):
+        data += part
     if needed != len(data) or needed != found or not all(0 <= n <= size for n in shape):
         raise FileFormatError(
             f"it is truncated or damaged: its header promises shape {shape} of {dtype}, but "

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
+from typing import BinaryIO
 
 from qudit_gcdd.errors import FileFormatError, InputError, SizeLimitError, warn
 from qudit_gcdd.interop.limits import at_most
@@ -31,19 +32,26 @@ def located(place: object) -> Iterator[None]:
         raise FileFormatError(f"{place}: {error}") from error.__cause__
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """The contents of a file of at most `limit` bytes."""
+@contextmanager
+def opened(path: Path, limit: int) -> Iterator[BinaryIO]:
+    """A file of at most `limit` bytes, which is not empty."""
     try:
         size = path.stat().st_size
         if not path.is_file():
             raise FileFormatError("this is a folder or a device, not a file")
         at_most("the size of the file in bytes", size, limit)
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            if not file.peek(1):
+                raise FileFormatError("the file is empty")
+            yield file
     except OSError as error:
         raise FileFormatError(f"cannot be read: {error.strerror or error}") from error
-    if not data:
-        raise FileFormatError("the file is empty")
-    return data
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The contents of a file of at most `limit` bytes."""
+    with opened(path, limit) as file:
+        return file.read()
 
 
 def read_text(path: Path, limit: int, strict: bool = False) -> str:

@@ -5,6 +5,11 @@ from collections.abc import Mapping, Sequence
 
 from qudit_gcdd._tables import Summarised, Summary
 
+LONG_NOTE = (
+    "The program is too long for error_budget(). Make the pulses for a part of the circuit to see "
+    "what the drive costs."
+)
+
 
 class ErrorBudget(Summarised, dict[str, float]):
     """The average gate infidelity from each cause alone. It is a dict, and prints as a table.

@@ -1,17 +1,63 @@
 """The sampled channels of a pulse program."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd._data import Record
-from qudit_gcdd.errors import InputError
-from qudit_gcdd.linalg.tensor import dagger
+from qudit_gcdd._threads import one_thread
+from qudit_gcdd.errors import InputError, SizeLimitError
+from qudit_gcdd.pulses.cycles import Held
+from qudit_gcdd.pulses.tracks import Track
+
+_Samples = np.ndarray | Any
+"""It reads as an array. A constructor takes a `Track` too."""
+
+
+class _Sampled(Record):
+    """A record whose field `samples` is kept as a `track`, and becomes an array when it is read."""
+
+    track: Track
+
+    @property
+    def _what(self) -> str:
+        raise NotImplementedError
+
+    @one_thread
+    def _read(self) -> np.ndarray:
+        return self.track.array(self._what)
+
+    def _write(self, samples: Any) -> None:
+        self._store(track=samples)
+
+    samples: Any = property(_read, _write)
+
+    @one_thread
+    def samples_between(self, start: int, stop: int) -> np.ndarray:
+        """`samples[start:stop]`, without making the others."""
+        start = _checks.integer("start", start, 0, len(self.track))
+        stop = _checks.integer("stop", stop, start, len(self.track))
+        if (size := self.track.nbytes // max(len(self.track), 1) * (stop - start)) > (
+            limit := _checks.MAX_ARRAY_BYTES
+        ):
+            raise SizeLimitError(
+                f"{self._what} from {start} to {stop} need {size / 1e9:.3g} GB, and the limit is "
+                f"{limit / 1e9:.3g} GB; ask for fewer at once"
+            )
+        return self.track.between(start, stop)
+
+    def _values(self) -> tuple[Any, ...]:
+        names = (own.name for own in fields(self))  # type: ignore[arg-type]
+        return tuple(self.track if name == "samples" else getattr(self, name) for name in names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._values()
 
 
 @dataclass(frozen=True, eq=False)
-class Channel(Record):
+class Channel(_Sampled):
     """One modulated carrier on one site. The program's model says what it does there.
 
     Attributes:
@@ -26,7 +72,7 @@ class Channel(Record):
     atom: int
     detuning_hz: float
     polarization: int
-    samples: np.ndarray = field(repr=False)
+    samples: _Samples = field(repr=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.isascii() and self.name.isidentifier()):
@@ -40,12 +86,14 @@ class Channel(Record):
             polarization=_checks.integer(
                 f"the polarization of {self.name}", self.polarization, -1, 1
             ),
-            samples=_checks.array(f"the samples of {self.name}", self.samples),
+            track=Track.of(self._what, self.track),
         )
-        if self.samples.ndim != 1:
-            raise InputError(
-                f"the samples of {self.name} must have one axis, got shape {self.samples.shape}"
-            )
+        if len(self.track.shape) != 1:
+            raise InputError(f"{self._what} must have one axis, got shape {self.track.shape}")
+
+    @property
+    def _what(self) -> str:
+        return f"the samples of {self.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +145,7 @@ class RydbergPulse(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Interaction(Record):
+class Interaction(_Sampled):
     """An idealised term on several atoms. No mechanism that would make it is modelled.
 
     Attributes:
@@ -108,22 +156,29 @@ class Interaction(Record):
 
     atoms: tuple[int, ...]
     start: int
-    samples: np.ndarray = field(repr=False)
+    samples: _Samples = field(repr=False)
 
     def __post_init__(self) -> None:
         atoms = _checks.sequence("an interaction's atoms", self.atoms, "sites")
         self._store(atoms=tuple(_checks.integer("an interaction's atom", a) for a in atoms))
         if len(atoms) < 2 or len(set(self.atoms)) < len(atoms):
             raise InputError(f"an interaction needs two or more different atoms, got {list(atoms)}")
-        name = f"the samples of the interaction on {list(self.atoms)}"
-        samples = _checks.array(name, self.samples)
-        if samples.ndim != 3 or samples.shape[1] != samples.shape[2] or not samples.size:
-            raise InputError(f"{name} need shape (N >= 1, n, n), got {samples.shape}")
-        for first in range(0, len(samples), 1024):
-            part = samples[first : first + 1024]
-            defect = np.abs(part - dagger(part)).max()
-            if defect > _checks.MATRIX_TOLERANCE * np.abs(part).max():
+        track = Track.of(self._what, self.track)
+        if len(track.shape) != 3 or track.shape[1] != track.shape[2] or not track.nbytes:
+            raise InputError(f"{self._what} need shape (N >= 1, n, n), got {track.shape}")
+        for cycle, _ in track.runs:
+            if isinstance(cycle, Held) and cycle.asymmetry:
                 raise InputError(
-                    f"{name} are not Hermitian: one differs from its adjoint by {defect:.2g}"
+                    f"{self._what} are not Hermitian: one differs from its adjoint by "
+                    f"{cycle.asymmetry:.2g}"
                 )
-        self._store(start=_checks.integer("an interaction's start", self.start), samples=samples)
+        self._store(start=_checks.integer("an interaction's start", self.start), track=track)
+
+    @property
+    def stop(self) -> int:
+        """The sample after its last."""
+        return self.start + len(self.track)
+
+    @property
+    def _what(self) -> str:
+        return f"the samples of the interaction on {list(self.atoms)}"

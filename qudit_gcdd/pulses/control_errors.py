@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +14,8 @@ from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.linalg.exponentials import MAX_PHASE, exponential, logarithm
 from qudit_gcdd.linalg.tensor import traceless
 from qudit_gcdd.pulses.channels import CarrierChannel, Channel
-from qudit_gcdd.pulses.program import Envelope, PulseProgram
+from qudit_gcdd.pulses.program import PulseProgram
+from qudit_gcdd.pulses.response import Envelope
 from qudit_gcdd.schedule.protected import ProtectedSchedule
 
 PerChannel = float | Sequence[float] | Mapping[str, float] | np.ndarray
@@ -94,12 +95,16 @@ def with_control_errors(subject: Any, errors: ControlErrors | None) -> Any:
     )
     values = {field.name: getattr(subject, field.name) for field in fields(PulseProgram)}
     values["channels"] = tuple(
-        replace(channel, samples=gain * _quantised(channel, errors))
+        replace(
+            channel, samples=channel.track.mapped(partial(_emitted, gain, _level(channel, errors)))
+        )
         for channel, gain in zip(subject.channels, gains, strict=True)
     )
     field = np.array(errors.magnetic_field_tesla)
     zeeman = subject.model.zeeman(field) if field.any() else np.zeros(())
     rise = None if errors.bandwidth_hz is None else 1 / (2 * np.pi * errors.bandwidth_hz)
+    if rise is not None:
+        subject.require_arrays("the filter of bandwidth_hz", subject.channels)
     return _ReceivedProgram(**values, zeeman=zeeman, time_constant=rise)
 
 
@@ -198,11 +203,16 @@ def _each_channel(name: str, value: PerChannel, program: PulseProgram) -> np.nda
     return np.broadcast_to(value, len(program.channels))
 
 
-def _quantised(channel: Channel, errors: ControlErrors) -> np.ndarray:
-    samples = channel.samples
-    peak = np.abs(samples.view(float)).max(initial=0)
-    if errors.dac_bits is None or not peak:
-        return samples
+def _emitted(gain: complex, level: float, samples: np.ndarray) -> np.ndarray:
+    return gain * (np.round(samples / level) * level if level else samples)
+
+
+def _level(channel: Channel, errors: ControlErrors) -> float:
+    """The step of the channel's DAC in rad/s, or 0 if nothing is rounded."""
+    if errors.dac_bits is None:
+        return 0.0
+    if not (peak := channel.track.largest(lambda z: np.maximum(np.abs(z.real), np.abs(z.imag)))):
+        return 0.0
     scale = peak if errors.dac_full_scale_hz is None else 2 * np.pi * errors.dac_full_scale_hz
     if peak > scale * (1 + 1e-12):
         # A shaped waveform uses all the amplitude that it may, however long the gate.
@@ -215,5 +225,4 @@ def _quantised(channel: Channel, errors: ControlErrors) -> np.ndarray:
             f"channel {channel.name} reaches {peak / (2 * np.pi):.6g} Hz, above dac_full_scale_hz "
             f"= {scale / (2 * np.pi):.6g}; raise it, or {remedy}"
         )
-    level = scale / (2 ** (errors.dac_bits - 1) - 1)
-    return np.round(samples / level) * level
+    return scale / (2 ** (errors.dac_bits - 1) - 1)

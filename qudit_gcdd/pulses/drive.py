@@ -4,11 +4,8 @@ from abc import ABC, abstractmethod
 
 from qudit_gcdd.errors import SizeLimitError
 from qudit_gcdd.noise import NoiseModel
-from qudit_gcdd.pulses.program import DriveModel, PulseProgram
+from qudit_gcdd.pulses.program import MAX_PROGRAM_BYTES, DriveModel, PulseProgram
 from qudit_gcdd.schedule import ProtectedSchedule
-
-MAX_PROGRAM_BYTES = 2**30
-"""The most memory that the samples of one program may take: a judgement, for a laptop."""
 
 
 class Drive(ABC):
@@ -49,10 +46,11 @@ class Drive(ABC):
 
 
 def require_bytes(size: int) -> None:
-    """Refuse a program whose samples would take more than the limit."""
+    """Refuse a program whose different waveforms would take more than the limit."""
     if size > MAX_PROGRAM_BYTES:
         raise SizeLimitError(
-            f"the pulse program is too large: its samples need {size / 1e9:.3g} GB, and the limit "
-            f"is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Use fewer periods, lower frequency multipliers "
-            f"or a lower sample_rate_hz, or make the pulses for a part of the circuit"
+            f"the pulse program is too large: its different waveforms need {size / 1e9:.3g} GB, "
+            f"and the limit is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Use fewer periods, lower "
+            f"frequency multipliers or a lower sample_rate_hz, or make the pulses for a part of "
+            f"the circuit"
         )

@@ -14,6 +14,8 @@ import numpy as np
 
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses.channels import Interaction, RydbergPulse
+from qudit_gcdd.pulses.cycles import Held
+from qudit_gcdd.pulses.tracks import Track
 from qudit_gcdd.schedule import ProtectedSchedule
 
 _SLACK = 1e-6
@@ -82,7 +84,7 @@ def joint_term(
     sizes, vectors = np.linalg.eigh(np.log(spread))
     jumps = (vectors * np.sqrt(np.abs(sizes) / duration)).T[sizes > _FAINT]
     loss = -np.log(np.maximum(effect.moments.diagonal().real, _FAINT**2)) / duration
-    held = np.repeat(np.diag(phases / duration)[None], len(samples), axis=0)
+    held = Track([(Held(np.diag(phases / duration + 0j)[None]), len(samples))])
     return JointTerm(
         Interaction(atoms, samples.start, held), jumps[:, None] * np.eye(len(mean)), np.diag(loss)
     )

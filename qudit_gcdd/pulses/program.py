@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,59 +17,21 @@ from qudit_gcdd._data import Record
 from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd._threads import one_thread
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.errors import InputError, SizeLimitError
 from qudit_gcdd.linalg.tensor import embed, extend
 from qudit_gcdd.pulses.budget import ErrorBudget
 from qudit_gcdd.pulses.channels import Channel, Interaction, RydbergPulse
 from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
 from qudit_gcdd.pulses.joint import Effect, JointTerm, joint_term, slots
+from qudit_gcdd.pulses.response import Corrections, Envelope, Response
+from qudit_gcdd.pulses.tracks import Track
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
 
+MAX_PROGRAM_BYTES = 2**30
+"""The most memory that the samples of one program may take: a judgement, for a laptop."""
 
-class Response(ABC):
-    """What the channels of one site do to it. `samples` have the axes (sample, channel).
-
-    Attributes:
-        scatters: Whether the drive makes the site emit photons. If so, `scattering` is needed.
-    """
-
-    scatters = False
-
-    @abstractmethod
-    def hamiltonians(self, samples: np.ndarray) -> np.ndarray:
-        """H in rad/s during each sample: (N, d, d)."""
-
-    def scattering(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Jump operators in sqrt(1/s), (N, k, d, d), and the rate of loss in 1/s, (N, d, d)."""
-        raise NotImplementedError
-
-
-class Corrections(NamedTuple):
-    """What a simulation adds to a site's `Response`, in every sample of a program.
-
-    Attributes:
-        hamiltonians: In rad/s: (N, d, d).
-        jumps: In sqrt(1/s): (N, k, d, d), where k may be 0.
-        loss: In 1/s: (N, d, d). It is negative where population returns.
-        doubt: A warning, if they cannot be trusted.
-    """
-
-    hamiltonians: np.ndarray
-    jumps: np.ndarray
-    loss: np.ndarray
-    doubt: str | None = None
-
-
-class Envelope(NamedTuple):
-    """The amplitudes that reach a site, with the axes (sample, channel).
-
-    In each sample they relax towards `target` with `time_constant`, which is 0 for sharp edges.
-    """
-
-    target: np.ndarray
-    mean: np.ndarray
-    end: np.ndarray
-    time_constant: float
+_SHORT_BYTES = 2**24
+"""A judgement: channels this small are quicker to read as whole arrays, and take little room."""
 
 
 @one_thread
@@ -185,9 +148,9 @@ class PulseProgram(Record, Summarised):
     def _check_channels(self, count: int) -> None:
         for channel in self.channels:
             _checks.integer(f"the atom of {channel.name}", channel.atom, 0, len(self.dims) - 1)
-            if len(channel.samples) != count:
+            if len(channel.track) != count:
                 raise InputError(
-                    f"channel {channel.name} has {len(channel.samples)} samples, but "
+                    f"channel {channel.name} has {len(channel.track)} samples, but "
                     f"{self.duration:g} s at dt = {self.dt:g} s need {count}"
                 )
         if twice := [name for name, n in Counter(c.name for c in self.channels).items() if n > 1]:
@@ -201,18 +164,18 @@ class PulseProgram(Record, Summarised):
                 starts[gate.sites].append(int(gate.start * self._per_period))
         length = int(self.schedule.periods * self._per_period)
         for term in self.interactions:
-            own, stop = starts[term.atoms], term.start + len(term.samples)
-            number = np.searchsorted(own, term.start, side="right") - 1
+            own, stop = starts[term.atoms], term.stop
+            number = bisect_right(own, term.start) - 1
             if number < 0 or stop > own[number] + length:
                 raise InputError(
                     f"the interaction on atoms {list(term.atoms)} in samples {term.start} to "
                     f"{stop - 1} must lie within one gate on those atoms, in that order"
                 )
             size = math.prod(self.dims[atom] for atom in term.atoms)
-            if term.samples.shape[1] != size:
+            if term.track.shape[1] != size:
                 raise InputError(
                     f"the samples of the interaction on {list(term.atoms)} need shape "
-                    f"(N, {size}, {size}), got {term.samples.shape}"
+                    f"(N, {size}, {size}), got {term.track.shape}"
                 )
 
     @property
@@ -235,6 +198,27 @@ class PulseProgram(Record, Summarised):
         """The number of samples on each channel."""
         return int(self.schedule.total_periods * self._per_period)
 
+    @property
+    def tracks(self) -> list[Track]:
+        """The samples of the channels, and then those of the interactions."""
+        return [part.track for part in (*self.channels, *self.interactions)]
+
+    @cached_property
+    def is_long(self) -> bool:
+        """Whether the samples that are not yet arrays would pass `MAX_PROGRAM_BYTES` as arrays."""
+        return _bytes_to_make(self.tracks) > MAX_PROGRAM_BYTES
+
+    def require_arrays(self, what: str, channels: Sequence[Channel] | None = None) -> None:
+        """Refuse work on every sample of the program, or of some channels, if they are too many."""
+        size = _bytes_to_make(self.tracks if channels is None else [c.track for c in channels])
+        if size > MAX_PROGRAM_BYTES:
+            raise SizeLimitError(
+                f"the program is too long for {what}, which needs every sample: they take "
+                f"{size / 1e9:.3g} GB, and the limit is {MAX_PROGRAM_BYTES / 1e9:.3g} GB. Make the "
+                f"pulses for a part of the circuit. A channel's samples_between(start, stop) and "
+                f"a .npz file do not need them all at once"
+            )
+
     def hamiltonian(self, t: float | np.ndarray) -> np.ndarray:
         """What the samples do to the atoms, in rad/s: (..., D, D) for times of shape (...).
 
@@ -248,9 +232,9 @@ class PulseProgram(Record, Summarised):
         for atom in range(len(self.dims)) if self.num_samples else ():
             total += embed(self.local_hamiltonians(atom, index), [atom], self.dims)
         for term in self.joint_hamiltonians:
-            on = (term.start <= index) & (index < term.start + len(term.samples))
+            on = (term.start <= index) & (index < term.stop)
             if on.any():
-                total[on] += embed(term.samples[index[on] - term.start], term.atoms, self.dims)
+                total[on] += embed(term.track.at(index[on] - term.start), term.atoms, self.dims)
         return total.reshape(*np.shape(t), size, size)
 
     def magnetic_field(self, t: float | np.ndarray, atom: int = 0) -> np.ndarray:
@@ -259,12 +243,14 @@ class PulseProgram(Record, Summarised):
         The samples are held, and the carrier's phase is counted from the start of the program.
         """
         channel, index = self._only_channel(atom), self._sample_at(t)
-        samples = channel.samples[index] if self.num_samples else np.zeros(index.shape)
+        samples = channel.track.at(index) if self.num_samples else np.zeros(index.shape)
         return self.model.magnetic_field(channel, samples, np.asarray(t, dtype=float))
 
     def beams(self, atom: int = 0) -> tuple[Any, ...]:
         """The pair of beams that make an atom's channel, each with its intensity and phase."""
-        return self.model.beams(self._only_channel(atom))
+        channel = self._only_channel(atom)
+        self.require_arrays("beams()", [channel])
+        return self.model.beams(channel)
 
     def _only_channel(self, atom: int) -> Channel:
         own = self.channels_on[_checks.integer("atom", atom, 0, len(self.dims) - 1)]
@@ -284,7 +270,11 @@ class PulseProgram(Record, Summarised):
 
         "sampling" is the error of the samples on the atom that they were solved for, so it also
         shows any edit. The other causes depend on the drive.
+
+        Raises:
+            SizeLimitError: If the samples would take more than 1 GiB as arrays.
         """
+        self.require_arrays("error_budget()")
         return self.model.budget(self)
 
     def with_samples(self, samples: Any) -> "PulseProgram":
@@ -327,9 +317,9 @@ class PulseProgram(Record, Summarised):
             total += extend(self.local_hamiltonians(atom, index), [atom], atoms, self.dims)
             for term in self._interactions_from.get(atom, ()):
                 first = max(term.start, samples.start)
-                stop = min(term.start + len(term.samples), samples.stop)
+                stop = min(term.stop, samples.stop)
                 if first < stop and set(term.atoms) <= set(atoms):
-                    part = term.samples[first - term.start : stop - term.start]
+                    part = term.track.between(first - term.start, stop - term.start)
                     total[first - samples.start : stop - samples.start] += extend(
                         part, term.atoms, atoms, self.dims
                     )
@@ -376,6 +366,7 @@ class PulseProgram(Record, Summarised):
 
     def _corrections(self, atom: int) -> Corrections:
         if atom not in self._known_corrections:
+            self.require_arrays(f"a simulation of the {self.atom} atom", self.channels)
             self._known_corrections[atom] = self.model.corrections(self, atom)
         return self._known_corrections[atom]
 
@@ -404,7 +395,15 @@ class PulseProgram(Record, Summarised):
     def samples_on(self, atom: int, index: np.ndarray) -> np.ndarray:
         """The samples `index` of one atom's channels, with the axes (sample, channel)."""
         own = self.channels_on[atom]
-        return np.array([c.samples[index] for c in own], complex).reshape(len(own), len(index)).T
+        if self._is_short:
+            rows = [channel.samples[index] for channel in own]
+        else:
+            rows = [channel.track.at(index) for channel in own]
+        return np.array(rows, complex).reshape(len(own), len(index)).T
+
+    @cached_property
+    def _is_short(self) -> bool:
+        return 16 * len(self.channels) * self.num_samples <= _SHORT_BYTES
 
     def _index(self, samples: range) -> np.ndarray:
         _checks.instance("samples", samples, range)
@@ -487,6 +486,10 @@ def linked_atoms(schedule: ProtectedSchedule) -> list[tuple[int, ...]]:
     groups = connected_groups(len(schedule.dims), (gate.sites for gate in schedule.gates))
     wires = {*schedule.initial_layout, *schedule.final_layout}
     return [group for group in groups if not wires.isdisjoint(group)]
+
+
+def _bytes_to_make(tracks: Sequence[Track]) -> int:
+    return sum(track.nbytes for track in tracks if not track.is_array)
 
 
 def _fewest(jumps: np.ndarray) -> np.ndarray:

@@ -2,8 +2,23 @@
 
 import numpy as np
 
+from qudit_gcdd._tables import quantity
+from qudit_gcdd.pulses.channels import Channel
+from qudit_gcdd.pulses.program import PulseProgram
+
 _POWER_SHARE = 0.99
 """The share that defines the occupied bandwidth of a radio signal."""
+
+
+_MOST_SAMPLES = 2**21
+"""A judgement: the transforms for a summary of a long program take a few seconds at most."""
+
+
+def bandwidth_text(program: PulseProgram, channel: Channel) -> str:
+    """`bandwidth_hz` for a summary."""
+    if program.is_long and program.num_samples > _MOST_SAMPLES:
+        return "too long to say"
+    return quantity(bandwidth_hz(channel.track.between(0, program.num_samples), program.dt), "Hz")
 
 
 def bandwidth_hz(samples: np.ndarray, dt: float) -> float:

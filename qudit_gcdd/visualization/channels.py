@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from qudit_gcdd import _checks
 from qudit_gcdd._tables import quantity
 from qudit_gcdd._threads import one_thread
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.errors import InputError, SizeLimitError
 from qudit_gcdd.pulses import Channel, PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 from qudit_gcdd.visualization.figures import Destination, finished, new_figure, unit_for
@@ -18,6 +18,9 @@ _POLARISATIONS = {-1: r"$\sigma^-$", 0: r"$\pi$", 1: r"$\sigma^+$"}
 _RYDBERG = "#b2182b"
 _STEPS_UP_TO = 2000
 """A judgement: more steps than this are narrower than a pixel."""
+
+_MOST_POINTS = 2**21
+"""Of a long program. A judgement: Matplotlib takes some seconds and 200 bytes for each."""
 
 
 @one_thread
@@ -46,9 +49,16 @@ def plot_channels(
         )
         stop = start + program.schedule.period
     first, last = int(start / program.dt + 1e-9), int(np.ceil(stop / program.dt - 1e-9))
+    if program.is_long and (points := (last - first) * len(channels)) > _MOST_POINTS:
+        raise SizeLimitError(
+            f"the plot would have {points:,} points, and the limit for a long program is "
+            f"{_MOST_POINTS:,}" + "; choose one control period with period=" * (period is None)
+        )
+    last = min(last, program.num_samples)
+    windows = [channel.track.between(first, last) for channel in channels]
     scale, unit = unit_for(stop, "s")
     edges = np.arange(first, last + 1) * program.dt / scale
-    peak = max(np.abs(channel.samples[first:last]).max() for channel in channels) / (2 * np.pi)
+    peak = max(np.abs(shown).max() for shown in windows) / (2 * np.pi)
     size, amplitude_unit = unit_for(peak, "Hz")
 
     places = _places(channels)
@@ -71,9 +81,9 @@ def plot_channels(
     else:
         figure, grid = new_figure(11, 1 + 2 * rows, **layout)
     dense = last - first > _STEPS_UP_TO
-    for channel, (row, column, title) in zip(channels, places, strict=True):
+    for shown, (row, column, title) in zip(windows, places, strict=True):
         axes, rightmost = grid[row, column], column == columns - 1
-        held = np.append(channel.samples[first:last], channel.samples[last - 1])
+        held = np.append(shown, shown[-1])
         # An amplitude of zero has no phase, and a phase of pi must not flicker to minus pi.
         phases = np.where(
             np.abs(held) > 1e-9 * peak, np.angle(held * np.exp(-1e-9j)) / np.pi, np.nan

@@ -251,7 +251,9 @@ def test_a_huge_program_is_refused():
     qc = QuditCircuit([3])
     qc.delay(1e3, 0)
     with pytest.raises(SizeLimitError, match=r"GB, and the limit is 1\.07 GB"):
-        Rb87Backend().to_pulses(transpile(qc))
+        Rb87Backend().to_pulses(transpile(qc), 1e12)
+    with pytest.raises(SizeLimitError, match=r"samples, and the limit is 1e\+12"):
+        Rb87Backend().to_pulses(transpile(qc), 2e9)
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,16 @@ square root for the mean colour is only the start, and Newton's method follows i
 colours. Every step is a smooth function of the Hamiltonian, which makes the result smooth in time.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from qudit_gcdd.backends.rb87.atom import DrivenAtom, quadratic_form
 from qudit_gcdd.errors import SolverError
 from qudit_gcdd.linalg.tensor import dagger, traceless
+from qudit_gcdd.pulses.grid import chunks
 
 _MARGIN = 0.02
 """A judgement: this share of the norm keeps the square root smooth, for about as much more
@@ -57,13 +62,64 @@ def solved_amplitudes(atom: DrivenAtom, hamiltonians: np.ndarray) -> np.ndarray:
     lit = sizes > 0
     result = np.zeros_like(wanted)
     if lit.any():
-        # The rank-2 light shift is the scarce one, so each colour is measured by what it gives.
-        strengths = np.abs(atom.response[:, 1, 1, 1, 1] - atom.response[:, 1, 1, 0, 0])
-        response = atom.response / strengths[:, None, None, None, None]
+        response, strengths = _scaled_response(atom)
         costs = atom.photon_rates() / strengths[:, None]
         scaled = _solve(response, wanted[lit] / sizes[lit, None, None], costs)
         result[lit] = scaled * np.sqrt(sizes[lit, None, None] / strengths[:, None])
     return result
+
+
+def _paper_bounds(atom: DrivenAtom, width: float, offset: float) -> np.ndarray:
+    """|Upsilon[s, m]|^2 is at most offset - E_min, and a traceless H has E_min >= -2 width / 3."""
+    return np.sqrt(np.abs(atom.detunings) * max(offset + 2 * width / 3, width))
+
+
+def _solved_in_parts(atom: DrivenAtom, hamiltonians: np.ndarray, offset: float) -> np.ndarray:
+    parts = (hamiltonians[part.start : part.stop] for part in chunks(range(len(hamiltonians))))
+    return np.concatenate([solved_amplitudes(atom, part) for part in parts])
+
+
+def _solved_bounds(atom: DrivenAtom, width: float, offset: float) -> np.ndarray:
+    """A traceless H has a Frobenius norm of at most sqrt(2 / 3) width."""
+    return np.sqrt(_squares_per_norm(atom) * np.sqrt(2 / 3)) * np.sqrt(width or np.inf)
+
+
+@lru_cache(maxsize=8)
+def _squares_per_norm(atom: DrivenAtom) -> np.ndarray:
+    """A bound on |Omega_sq|^2 / |H|_F. It is infinite unless the square root is the solution.
+
+    That root's entries have squares below the largest value of X less its soft minimum, which is
+    at most (sqrt(2) + margin (1 + softness log 3)) |X|_F. X is linear in H.
+    """
+    response, strengths = _scaled_response(atom)
+    mean = response.mean(axis=0)
+    if atom.linewidth or np.abs(response - mean).max() > _TOLERANCE * np.abs(mean).max():
+        return np.full(len(strengths), np.inf)
+    without_trace = traceless(np.eye(9).reshape(9, 3, 3)).reshape(9, 9)
+    gain = np.linalg.norm(np.linalg.solve(mean.reshape(9, 9).T, without_trace), 2)
+    return gain * (np.sqrt(2) + _MARGIN * (1 + _SOFTNESS * np.log(3))) / strengths
+
+
+class Method(NamedTuple):
+    """A way to find amplitudes. Both functions end with a bound on the energies from the schedule.
+
+    Attributes:
+        amplitudes: Omega for a stack of traceless Hamiltonians.
+        bounds: For each colour, a bound on |Omega| from one on their spectral width.
+    """
+
+    amplitudes: Callable[[DrivenAtom, np.ndarray, float], np.ndarray]
+    bounds: Callable[[DrivenAtom, float, float], np.ndarray]
+
+
+PAPER = Method(paper_amplitudes, _paper_bounds)
+SOLVED = Method(_solved_in_parts, _solved_bounds)
+
+
+def _scaled_response(atom: DrivenAtom) -> tuple[np.ndarray, np.ndarray]:
+    """The rank-2 light shift is the scarce one, so each colour is measured by what it gives."""
+    strengths = np.abs(atom.response[:, 1, 1, 1, 1] - atom.response[:, 1, 1, 0, 0])
+    return atom.response / strengths[:, None, None, None, None], strengths
 
 
 def _solve(response: np.ndarray, wanted: np.ndarray, costs: np.ndarray) -> np.ndarray:

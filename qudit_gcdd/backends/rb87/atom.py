@@ -13,7 +13,7 @@ from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.pulses import Channel, PulseProgram
-from qudit_gcdd.pulses.program import Response
+from qudit_gcdd.pulses.response import Response
 from qudit_gcdd.schedule import ProtectedSchedule
 
 ATOMS = ("ideal", "real")

@@ -80,7 +80,7 @@ def elimination_and_excitation(program: PulseProgram) -> float | None:
     """Their average gate infidelity, quickly and atom by atom. None if the expansion fails."""
     atoms = _driven_atoms(program)
     channels = (c for atom in atoms for c in program.channels_on[atom])
-    if any(np.abs(c.samples).max() > 2 * np.pi * -c.detuning_hz for c in channels):
+    if any(c.track.peak > 2 * np.pi * -c.detuning_hz for c in channels):
         return None
     results = [corrections.alone(program, atom) for atom in atoms]
     if any(fails for _, _, fails in results):
@@ -104,7 +104,7 @@ def photons(program: PulseProgram) -> float:
         for detuning in {channel.detuning_hz for channel in program.channels}
     }
     return program.dt * sum(
-        float(rates[c.detuning_hz][c.polarization + 1] * np.vdot(c.samples, c.samples).real)
+        float(rates[c.detuning_hz][c.polarization + 1] * c.track.total(lambda z: np.abs(z) ** 2))
         for c in program.channels
         if c.atom in program.used_atoms
     )

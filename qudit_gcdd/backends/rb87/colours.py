@@ -1,6 +1,7 @@
 """Three colours in three polarisations, which make any Hamiltonian through their light shift."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
@@ -8,18 +9,19 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from qudit_gcdd import _checks
-from qudit_gcdd.backends.rb87.amplitudes import solved_amplitudes
-from qudit_gcdd.backends.rb87.atom import ATOMS, DrivenAtom, red_detuning, require_off_resonance
+from qudit_gcdd.backends.rb87.amplitudes import SOLVED, Method
+from qudit_gcdd.backends.rb87.atom import ATOMS, red_detuning, require_off_resonance
 from qudit_gcdd.backends.rb87.levels import GROUND_SPLITTING_HZ, rubidium
 from qudit_gcdd.backends.rb87.limits import DriveLimits, Peak
 from qudit_gcdd.backends.rb87.model import AtomModel
 from qudit_gcdd.backends.rb87.rate import checked_rate, default_rate, lowest_default, lowest_exact
-from qudit_gcdd.backends.rb87.synthesis import Synthesis, channel_name, require_room
-from qudit_gcdd.errors import InputError
+from qudit_gcdd.backends.rb87.slots import Sampler
+from qudit_gcdd.backends.rb87.synthesis import require_room, synthesise
+from qudit_gcdd.errors import DeviceLimitError, InputError
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.drive import Drive
-from qudit_gcdd.pulses.grid import chunks
+from qudit_gcdd.pulses.tracks import Track
 from qudit_gcdd.schedule import ProtectedSchedule
 
 
@@ -53,24 +55,18 @@ class ColourDrive(Drive):
         """The nine channels of each atom, and the idealised terms between atoms."""
         rate: Fraction | int
         if sample_rate_hz is None:
-            require_room(schedule, lowest_default(schedule))  # before the time of an estimate
+            # This refuses what is too large before the time of an estimate.
+            require_room(schedule, lowest_default(schedule))
             rate = self._default_rate(schedule, noise)
         else:
             rate = checked_rate(schedule, sample_rate_hz)
-        require_room(schedule, rate)
-        return self._within_limits(schedule, rate).program()
-
-    def check_schedule(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> None:
-        """One cycle of each gate tells whether the limits hold."""
-        self._within_limits(schedule, self._default_rate(schedule, noise))
+        program = self._program(schedule, rate)
+        self._check_limits(program)
+        return program
 
     def check_program(self, program: PulseProgram) -> None:
         """The limits, and that no two colours of an atom drive it to F = 2."""
-        peaks = (
-            Peak(c.name, c.atom, c.detuning_hz, np.abs(c.samples).max(initial=0) / (2 * np.pi))
-            for c in program.channels
-        )
-        self._limits.check(peaks, 1 / program.dt, program.schedule.gate_time)
+        self._check_limits(program)
         for own in {
             tuple(dict.fromkeys(c.detuning_hz for c in own)) for own in program.channels_on
         }:
@@ -81,29 +77,33 @@ class ColourDrive(Drive):
         if self.variant != "ideal":
             return super().sample_for_outcomes(schedule)
         self.check_schedule(schedule, None)
-        require_room(schedule, lowest_exact(schedule))
-        return self._synthesis(schedule, lowest_exact(schedule)).program()
+        return self._program(schedule, lowest_exact(schedule))
 
     def _default_rate(self, schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
         return default_rate(schedule, noise)
 
-    def _amplitudes(self, atom: DrivenAtom, hamiltonians: np.ndarray, ceiling: float) -> np.ndarray:
-        parts = (hamiltonians[part.start : part.stop] for part in chunks(range(len(hamiltonians))))
-        return np.concatenate([solved_amplitudes(atom, part) for part in parts])
+    @property
+    def _method(self) -> Method:
+        return SOLVED
 
-    def _synthesis(self, schedule: ProtectedSchedule, rate: Fraction | int) -> Synthesis:
-        return Synthesis(
-            schedule, rate, self.model, self.variant, self.detunings_hz, self._amplitudes
-        )
+    def _program(self, schedule: ProtectedSchedule, rate: Fraction | int) -> PulseProgram:
+        times = schedule.period, schedule.gate_time
+        sampler = Sampler(self.model, self.variant, self.detunings_hz, self._method, rate, *times)
+        return synthesise(schedule, sampler)
 
-    def _within_limits(self, schedule: ProtectedSchedule, rate: Fraction | int) -> Synthesis:
-        synthesis = self._synthesis(schedule, rate)
-        peaks = (
-            Peak(channel_name(atom, s, q - 1), atom, self.detunings_hz[s], value / (2 * np.pi))
-            for (atom, s, q), value in np.ndenumerate(synthesis.peaks())
-        )
-        self._limits.check(peaks, 1 / synthesis.dt, schedule.gate_time)
-        return synthesis
+    def _check_limits(self, program: PulseProgram) -> None:
+        """If bounds on the amplitudes keep the limits, no sample needs to be made."""
+
+        def check(size: Callable[[Track], float]) -> None:
+            peaks = (
+                Peak(c.name, c.atom, c.detuning_hz, size(c.track) / (2 * np.pi))
+                for c in program.channels
+            )
+            self._limits.check(peaks, 1 / program.dt, program.schedule.gate_time)
+
+        with suppress(DeviceLimitError):
+            return check(lambda track: track.bound)
+        return check(lambda track: track.peak)
 
     def _checked_detunings(self, value: Any) -> tuple[float, ...]:
         items = _checks.sequence("detunings_hz", value, "three negative frequencies")

@@ -16,7 +16,7 @@ from qudit_gcdd.backends.rb87.dressed import Strength, Stretch, stretches
 from qudit_gcdd.linalg.exponentials import exponential, held_steps, ordered_product
 from qudit_gcdd.linalg.tensor import Wires, dagger, kron
 from qudit_gcdd.pulses import PulseProgram
-from qudit_gcdd.pulses.program import Corrections
+from qudit_gcdd.pulses.response import Corrections
 
 _MOST_EXCITED = 0.1
 """What returns from the auxiliary levels has missed the noise and the terms between atoms."""

@@ -8,8 +8,9 @@ from qudit_gcdd.backends.rb87.atom import Levels, levels_of
 from qudit_gcdd.backends.rb87.budget import cost_in_words, elimination_and_excitation, photons
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.pulses import PulseProgram, comparison
+from qudit_gcdd.pulses.budget import LONG_NOTE
 from qudit_gcdd.pulses.channels import Channel
-from qudit_gcdd.pulses.spectra import bandwidth_hz
+from qudit_gcdd.pulses.spectra import bandwidth_text
 
 _CHANNELS_SHOWN = 18
 """A judgement: the channels of two atoms fit on a screen."""
@@ -47,13 +48,15 @@ def program_summary(program: PulseProgram, title: str) -> Summary:
             f"Terms between atoms: {len(program.interactions)}. They are idealised: the "
             f"{program.drive} channels cannot make them, and no mechanism is modelled."
         )
-    if program.num_samples:
+    if program.is_long:
+        notes.append(LONG_NOTE)
+    elif program.num_samples:
         notes += _real_atom_notes(program)
     return Summary(title, header, rows, notes)
 
 
 def _row(program: PulseProgram, channel: Channel) -> tuple[str, ...]:
-    peak, model = float(np.abs(channel.samples).max(initial=0)), levels_of(program)
+    peak, model = channel.track.peak, levels_of(program)
     strength = "unknown"
     if model.drive == "laser" and model.linewidth_hz:
         strength = quantity(intensity(model, peak) / 1e4, "W/cm^2")
@@ -64,7 +67,7 @@ def _row(program: PulseProgram, channel: Channel) -> tuple[str, ...]:
         quantity(channel.detuning_hz, "Hz"),
         quantity(peak / (2 * np.pi), "Hz"),
         f"{peak / (2 * np.pi * -channel.detuning_hz):.3g}",
-        quantity(bandwidth_hz(channel.samples, program.dt), "Hz"),
+        bandwidth_text(program, channel),
         strength,
     )
 

@@ -1,9 +1,6 @@
 """Lasers on the D2 line: the paper's drive."""
 
-import numpy as np
-
-from qudit_gcdd.backends.rb87.amplitudes import paper_amplitudes
-from qudit_gcdd.backends.rb87.atom import DrivenAtom
+from qudit_gcdd.backends.rb87.amplitudes import PAPER, Method
 from qudit_gcdd.backends.rb87.colours import ColourDrive, Defaults
 from qudit_gcdd.backends.rb87.limits import DriveLimits
 
@@ -22,6 +19,6 @@ class LaserDrive(ColourDrive):
         periods={"ideal": 64, "real": 1},
     )
 
-    def _amplitudes(self, atom: DrivenAtom, hamiltonians: np.ndarray, ceiling: float) -> np.ndarray:
-        solve = paper_amplitudes if self.variant == "ideal" else super()._amplitudes
-        return solve(atom, hamiltonians, ceiling)
+    @property
+    def _method(self) -> Method:
+        return PAPER if self.variant == "ideal" else super()._method

@@ -24,7 +24,8 @@ from qudit_gcdd.backends.rb87.laboratory import program_summary
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.linalg.generators import spin_operators
 from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram
-from qudit_gcdd.pulses.program import Corrections, DriveModel
+from qudit_gcdd.pulses.program import DriveModel
+from qudit_gcdd.pulses.response import Corrections
 
 
 @one_thread

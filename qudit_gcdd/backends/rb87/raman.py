@@ -28,7 +28,7 @@ from qudit_gcdd.backends.rb87.levels import D2_HZ, GROUND_SPLITTING_HZ, LINEWIDT
 from qudit_gcdd.backends.rb87.rf import RfModel
 from qudit_gcdd.backends.shaped.model import Driven, DrivenModel
 from qudit_gcdd.pulses import Channel, PulseProgram
-from qudit_gcdd.pulses.program import Response
+from qudit_gcdd.pulses.response import Response
 
 D1_HZ = 377.107463380e12
 """The measured centroid of the D1 line."""
@@ -97,8 +97,8 @@ class RamanModel(RfModel):
 
     def photons(self, program: PulseProgram) -> float:
         """They go with the integral of |Omega|."""
-        used = (c.samples for c in program.channels if c.atom in program.used_atoms)
-        return self.area_cost * program.dt * float(sum(np.abs(samples).sum() for samples in used))
+        used = (c.track for c in program.channels if c.atom in program.used_atoms)
+        return self.area_cost * program.dt * sum(track.total(np.abs) for track in used)
 
     def magnetic_field(
         self, channel: Channel, samples: np.ndarray, times: np.ndarray

@@ -34,6 +34,7 @@ from qudit_gcdd.linalg.tensor import dagger, embed, traceless
 from qudit_gcdd.noise import Coupling, NoiseModel
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
+from qudit_gcdd.pulses.program import MAX_PROGRAM_BYTES
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.simulation.estimate.layers import ErrorSum
 
@@ -65,6 +66,9 @@ _NEGLIGIBLE = 2e-10
 _ESTIMATE_SECONDS = 10.0
 """A judgement of how long a user will wait for pulses. Beyond it, the three laws serve."""
 
+_EXCERPT_CELLS = 400
+"""Layers times atoms. Measured: the estimates for these take 2 s if all gates differ."""
+
 _QUTRIT_HARMONIC = 8
 """The highest harmonic of a qutrit's control at multiplier 1: d^2 - 1."""
 
@@ -95,7 +99,8 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     """The samples per period at which the error under noise is within 5% of the schedule's.
 
     If the noise is known, the error from the undecoupled part is estimated. Otherwise the rate is
-    the one that baths like the paper's were measured to need.
+    the one that baths like the paper's were measured to need. A long schedule gets the higher of
+    that and the estimate for an excerpt.
     """
     if not _fastest(schedule) or not schedule.layers:
         return lowest_default(schedule)
@@ -103,13 +108,14 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     periods = schedule.periods * min(speeds)
     # Tuning and counter-terms cancel a large Lamb shift, which a small change in it can undo.
     delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
-    needed = None if noise is None else _for_noise(schedule, noise)
-    if needed is not None:
+    judged = _excerpt(schedule) if noise is not None and _is_long(schedule) else schedule
+    needed = None if noise is None else _for_noise(judged, noise)
+    if needed is not None and judged is schedule:
         return max(needed, per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate))
     local = (_TUNED if delicate else _STANDARD) * math.sqrt(periods)
     jumping = _JUMPING * periods * (not all(control.smooth for control in schedule.controls))
     joint = _JOINT * math.sqrt(max(speeds) / min(speeds))
-    return per_period(schedule, max(local, jumping, joint))
+    return max(needed or 0, per_period(schedule, max(local, jumping, joint)))
 
 
 def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction:
@@ -144,6 +150,28 @@ def per_period(schedule: ProtectedSchedule, per_cycle: float) -> int:
     """From samples per cycle of the fastest control, whose highest harmonic is 8 for a qutrit."""
     decoupling = math.ceil(max(per_cycle, _FEWEST_PER_CYCLE)) * _fastest(schedule)
     return max(-(-decoupling // _QUTRIT_HARMONIC), lowest_exact(schedule))
+
+
+def _is_long(schedule: ProtectedSchedule) -> bool:
+    """Whether it is longer than an excerpt, and its program `is_long` at any default rate."""
+    joint = sum(9 ** len(gate.sites) for gate in schedule.gates if len(gate.sites) > 1)
+    numbers = 9 * len(schedule.dims) * schedule.total_periods + joint * schedule.periods
+    cells = len(schedule.layers) * len(schedule.dims)
+    return cells > _EXCERPT_CELLS and 16 * numbers * lowest_default(schedule) > MAX_PROGRAM_BYTES
+
+
+def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
+    """Pairs of successive layers of gates from all along the schedule, one after another.
+
+    The rate goes with the fourth root of a ratio of two errors, so it needs that only roughly.
+    """
+    starts = sorted({gate.start for gate in schedule.gates})
+    pairs = max(1, _EXCERPT_CELLS // (2 * len(schedule.dims)))
+    firsts = (len(starts) * (2 * k + 1) // (2 * pairs) for k in range(pairs))
+    chosen = sorted({start for first in firsts for start in starts[max(first - 1, 0) : first + 1]})
+    moved = {start: k * schedule.periods for k, start in enumerate(chosen)}
+    gates = tuple(replace(g, start=moved[g.start]) for g in schedule.gates if g.start in moved)
+    return replace(schedule, gates=gates, total_periods=max(len(chosen), 1) * schedule.periods)
 
 
 def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:

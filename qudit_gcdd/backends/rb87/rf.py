@@ -27,7 +27,8 @@ from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.pulses import Channel, PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
 from qudit_gcdd.pulses.joint import Effect
-from qudit_gcdd.pulses.program import Corrections
+from qudit_gcdd.pulses.response import Corrections
+from qudit_gcdd.pulses.tracks import Track
 
 _MOST_MIXING = 0.03
 """|Omega| over the detuning of a term that is off resonance. What is left out goes as its cube."""
@@ -113,7 +114,7 @@ class RfModel(DrivenModel):
                 f"{self.blockade.max_rydberg_rabi_hz:.6g}"
             )
 
-    def channel(self, site: int, drive: int, samples: np.ndarray) -> CarrierChannel:
+    def channel(self, site: int, drive: int, samples: Track) -> CarrierChannel:
         """An atom's one channel."""
         return CarrierChannel(f"atom{site}_{self.drive}", site, 0.0, 0, samples, self.carrier_hz)
 

@@ -19,8 +19,10 @@ from qudit_gcdd.linalg.stacks import running_products
 from qudit_gcdd.linalg.tensor import dagger, embed, kron, traceless
 from qudit_gcdd.noise import NoiseModel
 from qudit_gcdd.pulses import Interaction, PulseProgram
+from qudit_gcdd.pulses.cycles import Held
 from qudit_gcdd.pulses.drive import Drive, require_bytes
 from qudit_gcdd.pulses.joint import resting_samples
+from qudit_gcdd.pulses.tracks import Track
 from qudit_gcdd.schedule import ProtectedSchedule
 from qudit_gcdd.tuning.shaping import held
 from qudit_gcdd.tuning.shaping.library import Shaping
@@ -73,24 +75,32 @@ class ShapedDrive(Drive):
         """The held samples keep each waveform's spectrum, and make its gate exactly."""
         controls = self._controls(schedule)
         count = self._count(schedule, _loops(controls), sample_rate_hz)
-        drives, joint = (
-            len(self.model.qudit.drives),
-            [g for g in schedule.local_gates(schedule.gates) if len(g.sites) > 1],
-        )
-        numbers = drives * len(controls) * schedule.total_periods
-        require_bytes(16 * count * (numbers + sum(gate.generator.size for gate in joint)))
+        drives, used = len(self.model.qudit.drives), _loops(controls)
+        joint = [
+            (
+                gate,
+                (
+                    tuple(controls[s].loop_in(gate.start) for s in gate.sites),
+                    gate.generator.tobytes(),
+                ),
+            )
+            for gate in schedule.local_gates(schedule.gates)
+            if len(gate.sites) > 1
+        ]
+        generators = {key: gate.generator for gate, key in joint}
+        require_bytes(16 * count * (drives * len(used) + sum(g.size for g in generators.values())))
+        cycles = {loop: [Held(row + 0j) for row in _samples(loop, count)] for loop in used}
         channels = []
         for site, control in enumerate(controls):
-            runs = [np.tile(_samples(loop, count), n) for loop, n in control.runs]
-            rows = np.hstack(runs)[:, : count * schedule.total_periods]
-            channels += [self.model.channel(site, k, row) for k, row in enumerate(rows)]
-        known: dict[object, np.ndarray] = {}
-        interactions = []
-        for gate in joint:
-            loops = tuple(controls[site].loop_in(gate.start) for site in gate.sites)
-            if (key := (loops, gate.generator.tobytes())) not in known:
-                known[key] = _dressed(loops, gate.generator, count)
-            interactions.append(Interaction(gate.sites, gate.start * count, known[key]))
+            runs = control.runs if schedule.total_periods else ()
+            for k in range(drives):
+                track = Track((cycles[loop][k], n * count) for loop, n in runs)
+                channels.append(self.model.channel(site, k, track))
+        terms = {
+            key: Track([(Held(_dressed(key[0], generator, count)), count)])
+            for key, generator in generators.items()
+        }
+        interactions = [Interaction(g.sites, g.start * count, terms[key]) for g, key in joint]
         dt = schedule.gate_time / count
         program = PulseProgram(
             schedule,
@@ -113,7 +123,7 @@ class ShapedDrive(Drive):
         loops = _loops(self._controls(schedule))
         count = self._count(schedule, loops, None)
         for loop in loops:
-            self._check_amplitude("a waveform", _samples(loop, count))
+            self._check_amplitude("a waveform", np.abs(_samples(loop, count)).max(initial=0))
 
     def check_program(self, program: PulseProgram) -> None:
         """The amplitudes and the sample rate."""
@@ -123,7 +133,7 @@ class ShapedDrive(Drive):
                 "transpile(circuit, backend)"
             )
         for channel in program.channels:
-            self._check_amplitude(f"channel {channel.name}", channel.samples)
+            self._check_amplitude(f"channel {channel.name}", channel.track.peak)
         self._check_rate(1 / program.dt)
         for pulse in program.rydberg_pulses:
             self.model.check_pulse(pulse)
@@ -207,8 +217,8 @@ class ShapedDrive(Drive):
                 f"= {self._highest_rate:.6g}"
             )
 
-    def _check_amplitude(self, what: str, samples: np.ndarray) -> None:
-        peak, limit = np.abs(samples).max(initial=0), self.model.qudit.limit
+    def _check_amplitude(self, what: str, peak: float) -> None:
+        limit = self.model.qudit.limit
         if peak > limit * (1 + _ROUNDING):
             raise DeviceLimitError(
                 f"{what} needs an Omega/2pi in Hz of {peak / (2 * np.pi):.6g}, above "

@@ -13,9 +13,12 @@ from qudit_gcdd.control.driven import DrivenQudit
 from qudit_gcdd.errors import InputError
 from qudit_gcdd.noise.model import checked_amplitude_rms
 from qudit_gcdd.pulses import Channel, ErrorBudget, PulseProgram, comparison
+from qudit_gcdd.pulses.budget import LONG_NOTE
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
-from qudit_gcdd.pulses.program import DriveModel, Response, linked_atoms
-from qudit_gcdd.pulses.spectra import bandwidth_hz
+from qudit_gcdd.pulses.program import DriveModel, linked_atoms
+from qudit_gcdd.pulses.response import Response
+from qudit_gcdd.pulses.spectra import bandwidth_text
+from qudit_gcdd.pulses.tracks import Track
 from qudit_gcdd.tuning.synthesis.entangler import Entangler
 
 _CHANNELS_SHOWN = 18
@@ -108,7 +111,7 @@ class DrivenModel(DriveModel):
                     f"site {site} has {count} channels, but {len(self.qudit.drives)} drives"
                 )
 
-    def channel(self, site: int, drive: int, samples: np.ndarray) -> CarrierChannel:
+    def channel(self, site: int, drive: int, samples: Track) -> CarrierChannel:
         """The channel of one drive."""
         return CarrierChannel(f"site{site}_drive{drive}", site, 0.0, 0, samples, self.carrier_hz)
 
@@ -143,11 +146,10 @@ class DrivenModel(DriveModel):
         header = ["channel", "carrier", "peak Omega/2pi", "99% bandwidth", *self._units(0.0)]
         rows = []
         for channel in program.channels[:_CHANNELS_SHOWN]:
-            peak = float(np.abs(channel.samples).max(initial=0))
-            sizes = self.carrier_hz, peak / (2 * np.pi), bandwidth_hz(channel.samples, program.dt)
-            rows.append(
-                [channel.name, *(quantity(x, "Hz") for x in sizes), *self._units(peak).values()]
-            )
+            peak = channel.track.peak
+            sizes = (quantity(x, "Hz") for x in (self.carrier_hz, peak / (2 * np.pi)))
+            width = bandwidth_text(program, channel)
+            rows.append([channel.name, *sizes, width, *self._units(peak).values()])
         if (more := len(program.channels) - _CHANNELS_SHOWN) > 0:
             rows.append([f"{more} more", *[""] * (len(header) - 1)])
         notes = [f"{quantity(program.duration, 's')} at {quantity(1 / program.dt, 'samples/s')}."]
@@ -163,7 +165,8 @@ class DrivenModel(DriveModel):
                 f"Rydberg pulses: {len(pulses)}, of up to {quantity(longest, 's')} "
                 f"and a Rabi frequency of {quantity(rabi, 'Hz')}."
             )
-        notes += [*self._remarks(program), "error_budget() gives every cause of error but a bath."]
+        last = "error_budget() gives every cause of error but a bath."
+        notes += [*self._remarks(program), LONG_NOTE if program.is_long else last]
         return Summary(title, header, rows, notes)
 
     def conventions(self) -> list[str]:

@@ -49,7 +49,7 @@ def carrier_hz(channel: Channel) -> float:
 
 def checked_scale(program: PulseProgram, amplitude_scale: float | None) -> float:
     """The |Omega| in rad/s that an amplitude of 1 stands for; by default the largest one."""
-    peak = max(float(np.abs(channel.samples).max()) for channel in program.channels)
+    peak = max(channel.track.peak for channel in program.channels)
     if amplitude_scale is None:
         return peak * (1 + 1e-15) or 1.0  # rounding must not take an amplitude past 1
     if _checks.positive("amplitude_scale", amplitude_scale) < peak:

@@ -7,11 +7,13 @@ from typing import BinaryIO
 import numpy as np
 
 from qudit_gcdd.errors import FileFormatError, warn
+from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.csv_text import Lines, Numbers, cells, is_comment, numbered_lines, rows
 from qudit_gcdd.interop.pulses import conventions
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import PulseProgram
 from qudit_gcdd.pulses.grid import chunks
+from qudit_gcdd.pulses.program import MAX_PROGRAM_BYTES
 
 _TITLE = re.compile(r"(time|\w+\.(?:re|im))(?: ?[\[(] ?(.*?) ?[\])])?", re.IGNORECASE)
 _HEADER = re.compile(r"\w\.(?:re|im)\b", re.IGNORECASE)
@@ -22,10 +24,24 @@ _FREQUENCY = re.compile(
 _PULSE = re.compile(r'rydberg([0-9]{1,9}) (real|imaginary) parts \(.*?\)"?([,;\t|])')
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
+_PART_SAMPLES = 2**16
+"""A judgement: some megabytes of text at a time."""
+
+_NUMBER_BYTES = 25
+"""The longest number with its comma: 17 digits, two signs, a point, and an exponent of three."""
+
+
+def most_bytes(like: PulseProgram) -> int:
+    """The largest table that is read. It leaves room for any that `write_csv` writes."""
+    numbers = (2 * len(like.channels) + 1) * like.num_samples
+    written = _NUMBER_BYTES * min(numbers, 3 * MAX_PROGRAM_BYTES // 16)
+    return max(limits.MAX_DATA_BYTES, written)
+
 
 def write_csv(program: PulseProgram, file: BinaryIO) -> None:
     """Write comments, a header with units, and a row for each sample with every digit."""
-    conventions.warn_of_interactions(conventions.checked_program(program), "a CSV file")
+    conventions.checked_program(program).require_arrays("a CSV file", program.channels)
+    conventions.warn_of_interactions(program, "a CSV file")
     titles = [f"{c.name}.{p} [{conventions.UNIT}]" for c in program.channels for p in ("re", "im")]
     lines = [f"# {line}" for line in conventions.header(program)]
     for number, pulse in enumerate(program.rydberg_pulses):
@@ -33,8 +49,10 @@ def write_csv(program: PulseProgram, file: BinaryIO) -> None:
             numbers = ",".join(map(repr, values.tolist()))
             lines.append(f"# rydberg{number} {name} parts (load does not read these),{numbers}")
     file.write("\n".join([*lines, ",".join(["time [s]", *titles]), ""]).encode())
-    for part in chunks(range(program.num_samples)):
-        samples = np.stack([c.samples[part.start : part.stop] for c in program.channels], axis=1)
+    for part in chunks(range(program.num_samples), max(1, _PART_SAMPLES // len(program.channels))):
+        samples = np.stack(
+            [c.track.between(part.start, part.stop) for c in program.channels], axis=1
+        )
         table = np.column_stack([program.dt * np.array(part), samples.view(float)])
         file.write("".join(",".join(map(repr, row)) + "\n" for row in table.tolist()).encode())
 
@@ -50,6 +68,7 @@ def from_csv(text: str, like: PulseProgram) -> PulseProgram:
             titles, delimiter = re.split(r" +(?![ \[(])", line.strip()), " "
         columns, unit = _columns(titles, like)
     numbers = Numbers(delimiter)
+    like.require_arrays("this table", [c for c in like.channels if f"{c.name}.re" in columns])
     table = np.empty((like.num_samples, len(columns)))
     places: list[int] = []
     for number, row in rows(lines, delimiter, titles, list(columns.values()), numbers):

@@ -10,16 +10,17 @@ import numpy as np
 
 from qudit_gcdd import _checks
 from qudit_gcdd.errors import FileFormatError, warn
-from qudit_gcdd.interop import limits
 from qudit_gcdd.interop.document import codec
-from qudit_gcdd.interop.pulses import conventions
+from qudit_gcdd.interop.numpy_files import Stream, write_arrays
+from qudit_gcdd.interop.pulses import conventions, npz_runs
 from qudit_gcdd.interop.reading import located
 from qudit_gcdd.pulses import Channel, Interaction, PulseProgram
 from qudit_gcdd.pulses.channels import CarrierChannel, RydbergPulse
+from qudit_gcdd.pulses.tracks import Track
 
 _COLUMNS = {"atoms": "atom", "detunings_hz": "detuning_hz", "polarizations": "polarization"}
 _WITH_CARRIERS = {**_COLUMNS, "carriers_hz": "carrier_hz"}
-_KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_WITH_CARRIERS}
+_KNOWN = {"header", "unit", "dt_s", "names", "samples", "context", *_WITH_CARRIERS, *npz_runs.KEYS}
 _PARTS: dict[str, Any] = {"interaction": Interaction, "rydberg": RydbergPulse}
 _TERM = re.compile(r"(interaction[0-9]{1,9}|rydberg[0-9]{1,9})_(?:atoms|start|dt|samples)")
 
@@ -33,24 +34,30 @@ def write_npz(program: PulseProgram, file: BinaryIO) -> None:
         "dt_s": program.dt,
         "names": [channel.name for channel in channels],
         **{key: [getattr(c, field) for c in channels] for key, field in _columns(channels).items()},
-        "samples": np.array([channel.samples for channel in channels]),
         "context": codec.to_text(
             replace(program, channels=(), interactions=(), rydberg_pulses=())
         ).encode(),
     }
-    for name, parts in zip(_PARTS, (program.interactions, program.rydberg_pulses), strict=True):
-        for number, part in enumerate(parts):
-            arrays |= {
-                f"{name}{number}_{f.name}": getattr(part, f.name) for f in fields(_PARTS[name])
-            }
-    size = sum(np.asarray(array).nbytes + 512 for array in arrays.values())
-    limits.at_most("the size of the file in bytes", size, limits.MAX_DATA_BYTES)
-    np.savez(file, **arrays)
+    if program.is_long:
+        arrays |= npz_runs.to_runs(program)
+    else:
+        rows = (part for channel in channels for part in channel.track.parts())
+        arrays["samples"] = Stream((len(channels), program.num_samples), rows)
+    for number, term in enumerate(program.interactions):
+        name = f"interaction{number}"
+        arrays |= {f"{name}_atoms": term.atoms, f"{name}_start": term.start}
+        if not program.is_long:
+            arrays[f"{name}_samples"] = Stream(term.track.shape, term.track.parts())
+    for number, pulse in enumerate(program.rydberg_pulses):
+        arrays |= {f"rydberg{number}_{f.name}": getattr(pulse, f.name) for f in fields(pulse)}
+    write_arrays(file, arrays)
 
 
 def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> PulseProgram:
     """The program in an NPZ file, or `like` with the file's samples."""
-    needed = ["samples"] if like else ["samples", "names", "dt_s", "context", *_COLUMNS]
+    in_runs = not arrays.keys().isdisjoint(npz_runs.KEYS)
+    needed = ["runs" if in_runs else "samples"]
+    needed += [] if like else ["names", "dt_s", "context", *_COLUMNS]
     if missing := [key for key in needed if key not in arrays]:
         advice = "" if like else "; for samples alone, give load the program as like="
         raise FileFormatError(f"it has no array {missing[0]!r}, only {list(arrays)[:12]}{advice}")
@@ -60,13 +67,17 @@ def from_arrays(arrays: dict[str, np.ndarray], like: PulseProgram | None) -> Pul
         raise FileFormatError(
             f"the samples must be in {conventions.UNIT}, but unit is {unit!r:.40}"
         )
-    samples = arrays["samples"]
+    samples, joint = _tracks(arrays) if in_runs else (arrays["samples"], [])
+    if not in_runs and arrays["samples"].ndim != 2:
+        raise FileFormatError(
+            f"samples has shape {arrays['samples'].shape}, but it needs one row for each channel"
+        )
     default = [channel.name for channel in like.channels] if like else []
-    names = _listed(arrays, "names", len(samples) if samples.ndim == 2 else -1, default)
+    names = _listed(arrays, "names", len(samples), default)
     if len(set(names)) < len(names):
         raise FileFormatError("names lists a channel twice")
     dt = _checks.positive("dt_s", arrays["dt_s"].tolist()) if "dt_s" in arrays else None
-    terms, pulses = (_parts(arrays, name) for name in _PARTS)
+    terms, pulses = _parts(arrays, "interaction", joint), _parts(arrays, "rydberg", [])
     if like is None:
         with located("context"):
             context = codec.from_text(_text(arrays, "context", ""), (PulseProgram,))
@@ -129,9 +140,12 @@ def _columns(channels: tuple[Channel, ...]) -> dict[str, str]:
 def _listed(arrays: dict[str, np.ndarray], key: str, rows: int, default: list[Any]) -> list[Any]:
     values = arrays[key] if key in arrays else np.array(default)
     if values.shape != (rows,):
+        found = f"runs has {rows} channels"
+        if "samples" in arrays:
+            found = f"samples has shape {arrays['samples'].shape}"
         raise FileFormatError(
-            f"samples has shape {arrays['samples'].shape}, but it needs one row for each channel, "
-            f"and the {key} have shape {values.shape}"
+            f"{found}, but it needs one row for each channel, and the {key} have shape "
+            f"{values.shape}"
         )
     return values.tolist()
 
@@ -143,16 +157,30 @@ def _text(arrays: dict[str, np.ndarray], key: str, default: str) -> str:
     return value if isinstance(value, str) else value.decode(errors="replace")
 
 
-def _parts(arrays: dict[str, np.ndarray], name: str) -> tuple[Any, ...]:
+def _tracks(arrays: dict[str, np.ndarray]) -> tuple[Any, list[Track]]:
+    """The samples of the channels and those of the interactions, in a file that has runs."""
+    if twice := [key for key in arrays if re.fullmatch(r"(interaction\d+_)?samples", key)]:
+        raise FileFormatError(f"it has both runs and {twice[0]}; keep one of the two")
+    tracks = npz_runs.from_runs(arrays)
+    count = sum(len(track.shape) == 1 for track in tracks)
+    return tracks[:count], tracks[count:]
+
+
+def _parts(arrays: dict[str, np.ndarray], name: str, tracks: list[Track]) -> tuple[Any, ...]:
+    """The interactions or the pulses. With `tracks`, their samples are those."""
     prefixes = {m[1] for key in arrays if key.startswith(name) and (m := _TERM.fullmatch(key))}
+    if tracks and len(tracks) != len(prefixes):
+        raise FileFormatError(
+            f"runs has {len(tracks)} interactions, but {len(prefixes)} have their atoms and start"
+        )
     terms = []
-    for prefix in sorted(prefixes, key=lambda prefix: (len(prefix), prefix)):
-        keys = [f"{prefix}_{field.name}" for field in fields(_PARTS[name])]
-        if missing := [key for key in keys if key not in arrays]:
+    for k, prefix in enumerate(sorted(prefixes, key=lambda prefix: (len(prefix), prefix))):
+        *keys, last = (f"{prefix}_{field.name}" for field in fields(_PARTS[name]))
+        if missing := [key for key in keys + [last] * (not tracks) if key not in arrays]:
             raise FileFormatError(f"it has no array {missing[0]!r}")
-        *numbers, samples = (arrays[key] for key in keys)
         with located(prefix):
-            terms.append(_PARTS[name](*(number.tolist() for number in numbers), samples))
+            numbers = (arrays[key].tolist() for key in keys)
+            terms.append(_PARTS[name](*numbers, tracks[k] if tracks else arrays[last]))
     return tuple(terms)
 
 

@@ -21,7 +21,8 @@ def to_openpulse(program: PulseProgram, amplitude_scale: float | None = None) ->
         program: The pulses.
         amplitude_scale: The scale, if not the largest |Omega|. One that would clip is refused.
     """
-    scale = conventions.checked_scale(conventions.checked_program(program), amplitude_scale)
+    conventions.checked_program(program).require_arrays("OpenPulse")
+    scale = conventions.checked_scale(program, amplitude_scale)
     conventions.warn_of_interactions(program, "OpenPulse")
     atoms = ", ".join(f"${atom}" for atom in range(len(program.dims)))
     resonant = isinstance(program.channels[0], CarrierChannel)

@@ -30,7 +30,8 @@ def to_qiskit_pulse(
         amplitude_scale: The scale, if not the largest |Omega|. One that would clip is refused.
     """
     pulse = require("qiskit.pulse", "dynamics", "to_qiskit_pulse")
-    scale = conventions.checked_scale(conventions.checked_program(program), amplitude_scale)
+    conventions.checked_program(program).require_arrays("to_qiskit_pulse", program.channels)
+    scale = conventions.checked_scale(program, amplitude_scale)
     conventions.warn_of_interactions(program, "a qiskit.pulse.Schedule")
     if program.rydberg_pulses:
         warn(
@@ -59,7 +60,8 @@ def to_signals(program: PulseProgram) -> list[Any]:
     Omega(t) exp(+2 pi i f t). Idealised interactions are left out, with a warning.
     """
     dynamics = require("qiskit_dynamics", "dynamics", "to_signals")
-    conventions.warn_of_interactions(conventions.checked_program(program), "a list of signals")
+    conventions.checked_program(program).require_arrays("to_signals", program.channels)
+    conventions.warn_of_interactions(program, "a list of signals")
     return [
         dynamics.DiscreteSignal(
             program.dt, np.array(c.samples), carrier_freq=conventions.carrier_hz(c), name=c.name

@@ -20,6 +20,7 @@ def sampled_terms(program: PulseProgram) -> Iterator[tuple[np.ndarray, np.ndarra
     groups = {term.atoms for term in program.joint_hamiltonians}
     operators = sum(d * d for d in dims) + sum(math.prod(dims[a] for a in g) ** 2 for g in groups)
     _checks.dense_dimension("the register", dims, operators)
+    program.require_arrays("an export of its Hamiltonian")
     blocks: dict[tuple[int, ...], list[tuple[int, np.ndarray]]] = {
         (atom,): [(0, program.block_hamiltonians((atom,), range(count)))]
         for atom in range(len(dims))
