@@ -100,7 +100,7 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
 
     If the noise is known, the error from the undecoupled part is estimated. Otherwise the rate is
     the one that baths like the paper's were measured to need. A long schedule gets the higher of
-    that and the estimate for an excerpt.
+    that and an estimate that is extrapolated from an excerpt.
     """
     if not _fastest(schedule) or not schedule.layers:
         return lowest_default(schedule)
@@ -109,7 +109,7 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     # Tuning and counter-terms cancel a large Lamb shift, which a small change in it can undo.
     delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
     judged = _excerpt(schedule) if noise is not None and _is_long(schedule) else schedule
-    needed = None if noise is None else _for_noise(judged, noise)
+    needed = None if noise is None else _for_noise(judged, noise, schedule.total_periods)
     if needed is not None and judged is schedule:
         return max(needed, per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate))
     local = (_TUNED if delicate else _STANDARD) * math.sqrt(periods)
@@ -171,13 +171,16 @@ def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
     chosen = sorted({start for first in firsts for start in starts[max(first - 1, 0) : first + 1]})
     moved = {start: k * schedule.periods for k, start in enumerate(chosen)}
     gates = tuple(replace(g, start=moved[g.start]) for g in schedule.gates if g.start in moved)
-    return replace(schedule, gates=gates, total_periods=max(len(chosen), 1) * schedule.periods)
+    return replace(schedule, gates=gates, total_periods=max(len(chosen), 2) * schedule.periods)
 
 
-def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:
+def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel, periods: int) -> int | None:
     """The samples per period that make the undecoupled part small; None if that is slow to find.
 
     Its error falls as 1 / n^4, so one estimate at n_0 gives n = n_0 (error / allowed)^(1/4).
+    If the schedule stands for one of more `periods`, that error grows in proportion. The
+    schedule's own does not: much of it comes once, from switching the control on. So it follows
+    the line through its values for the first half of the schedule and for the whole.
     """
     couplings, start = acting_couplings(noise), lowest_default(schedule)
     protected = ErrorSum(schedule, couplings)
@@ -189,7 +192,13 @@ def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel) -> int | None:
     excess = _leftover_error(schedule, couplings, set(speeds), start)
     for speed in {speeds[site] for coupling in mixed for site in coupling.sites}:
         excess += _leftover_error(schedule, mixed, {speed}, start)
-    allowed = max(_UNDECOUPLED_SHARE * protected.run(), _NEGLIGIBLE)
+    own, length = float(protected.run()), schedule.total_periods
+    if half := length // (2 * schedule.periods) * schedule.periods * (periods > length):
+        gates = tuple(gate for gate in schedule.gates if gate.start < half)
+        early = ErrorSum(replace(schedule, gates=gates, total_periods=half), couplings).run()
+        own += max(own - early, 0.0) * (periods - length) / (length - half)
+    excess *= periods / length
+    allowed = max(_UNDECOUPLED_SHARE * own, _NEGLIGIBLE)
     return math.ceil(start * max(1.0, excess / allowed) ** 0.25)
 
 
