@@ -81,4 +81,4 @@ class Mapped(Cycle):
     @property
     def values(self) -> np.ndarray:
         """They are made anew each time."""
-        return Held(self.function(self.source.values)).values
+        return _checks.array("the changed samples", self.function(self.source.values))

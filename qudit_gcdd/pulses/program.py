@@ -30,7 +30,7 @@ from qudit_gcdd.schedule import Layer, ProtectedSchedule
 MAX_PROGRAM_BYTES = 2**30
 """The most memory that the samples of one program may take: a judgement, for a laptop."""
 
-_SHORT_BYTES = 2**24
+_SHORT_BYTES = 2**26
 """A judgement: channels this small are quicker to read as whole arrays, and take little room."""
 
 
@@ -193,7 +193,7 @@ class PulseProgram(Record, Summarised):
         """The length in seconds."""
         return self.schedule.duration
 
-    @property
+    @cached_property
     def num_samples(self) -> int:
         """The number of samples on each channel."""
         return int(self.schedule.total_periods * self._per_period)
@@ -394,16 +394,15 @@ class PulseProgram(Record, Summarised):
 
     def samples_on(self, atom: int, index: np.ndarray) -> np.ndarray:
         """The samples `index` of one atom's channels, with the axes (sample, channel)."""
-        own = self.channels_on[atom]
-        if self._is_short:
-            rows = [channel.samples[index] for channel in own]
+        if 16 * len(self.channels) * self.num_samples <= _SHORT_BYTES:
+            rows = [samples[index] for samples in self._arrays_on[atom]]
         else:
-            rows = [channel.track.at(index) for channel in own]
-        return np.array(rows, complex).reshape(len(own), len(index)).T
+            rows = [channel.track.at(index) for channel in self.channels_on[atom]]
+        return np.array(rows, complex).reshape(len(rows), len(index)).T
 
     @cached_property
-    def _is_short(self) -> bool:
-        return 16 * len(self.channels) * self.num_samples <= _SHORT_BYTES
+    def _arrays_on(self) -> list[list[np.ndarray]]:
+        return [[channel.samples for channel in own] for own in self.channels_on]
 
     def _index(self, samples: range) -> np.ndarray:
         _checks.instance("samples", samples, range)

@@ -110,7 +110,7 @@ class Track:
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Track":
         """After a function that acts on each sample alone."""
         if self.is_array:
-            return Track([(Held(function(self.array())), len(self))])
+            return Track.of("the changed samples", function(self.array()))
         return Track((Mapped(cycle, function), count) for cycle, count in self.runs)
 
     def largest(self, function: Callable[[np.ndarray], np.ndarray]) -> float:

@@ -25,6 +25,7 @@ from qudit_gcdd.errors import DeviceLimitError, SizeLimitError
 from qudit_gcdd.interop import to_openpulse, to_qutip
 from qudit_gcdd.pulses import recent
 from qudit_gcdd.pulses.control_errors import with_control_errors
+from qudit_gcdd.pulses.program import linked_atoms
 from qudit_gcdd.visualization import plot_channels
 
 
@@ -153,6 +154,26 @@ def test_editing_one_channel_leaves_the_others_unbuilt(tmp_path):
         save(edited, tmp_path / "edited.npz")
         assert load(tmp_path / "edited.npz", like=program) == edited != program
     assert np.array_equal(edited.channels[0].samples, 2 * first.samples)
+
+
+def test_a_program_that_fits_is_streamed_as_plain_samples(tmp_path):
+    program = pulses(brickwork(2, 2))
+    with within(30):
+        save(program, tmp_path / "plain.npz")
+        save(program, tmp_path / "runs.json")
+    assert load(tmp_path / "runs.json") == program
+    with np.load(tmp_path / "plain.npz") as file:
+        assert np.array_equal(file["samples"], [channel.samples for channel in program.channels])
+        assert np.array_equal(file["interaction1_samples"], program.interactions[1].samples)
+
+
+def test_an_excerpt_of_a_grid_is_quick_to_estimate():
+    qc = QuditCircuit([3] * 4)
+    for _ in range(100):
+        for pair in ((0, 1), (2, 3), (0, 2), (1, 3)):
+            qc.csum(*pair)
+    excerpt = rb87.rate._excerpt(transpile(qc, Rb87Backend(4, "grid")))
+    assert [len(group) for group in linked_atoms(excerpt)] == [2, 2]
 
 
 def test_a_term_that_was_let_go_is_made_again(monkeypatch):

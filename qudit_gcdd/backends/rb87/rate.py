@@ -69,6 +69,9 @@ _ESTIMATE_SECONDS = 10.0
 _EXCERPT_CELLS = 400
 """Layers times atoms. Measured: the estimates for these take 2 s if all gates differ."""
 
+_EXCERPT_SECONDS = 4.0
+"""An excerpt takes two and a half estimates, which together then keep to `_ESTIMATE_SECONDS`."""
+
 _QUTRIT_HARMONIC = 8
 """The highest harmonic of a qutrit's control at multiplier 1: d^2 - 1."""
 
@@ -164,14 +167,26 @@ def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
     """Pairs of successive layers of gates from all along the schedule, one after another.
 
     The rate goes with the fourth root of a ratio of two errors, so it needs that only roughly.
+    An atom keeps only its first partners, because the estimate follows a small linked group as a
+    whole, which is slow.
     """
     starts = sorted({gate.start for gate in schedule.gates})
     pairs = max(1, _EXCERPT_CELLS // (2 * len(schedule.dims)))
     firsts = (len(starts) * (2 * k + 1) // (2 * pairs) for k in range(pairs))
     chosen = sorted({start for first in firsts for start in starts[max(first - 1, 0) : first + 1]})
     moved = {start: k * schedule.periods for k, start in enumerate(chosen)}
-    gates = tuple(replace(g, start=moved[g.start]) for g in schedule.gates if g.start in moved)
-    return replace(schedule, gates=gates, total_periods=max(len(chosen), 2) * schedule.periods)
+    linked: dict[int, set[int]] = {}
+    gates = []
+    for gate in (gate for gate in schedule.gates if gate.start in moved):
+        sites = set(gate.sites)
+        if len(sites) > 1:
+            if any(linked.get(site, sites) != sites for site in sites):
+                continue
+            linked |= dict.fromkeys(sites, sites)
+        gates.append(replace(gate, start=moved[gate.start]))
+    return replace(
+        schedule, gates=tuple(gates), total_periods=max(len(chosen), 2) * schedule.periods
+    )
 
 
 def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel, periods: int) -> int | None:
@@ -184,7 +199,8 @@ def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel, periods: int) -> 
     """
     couplings, start = acting_couplings(noise), lowest_default(schedule)
     protected = ErrorSum(schedule, couplings)
-    if protected.cost().seconds > _ESTIMATE_SECONDS:
+    patience = _EXCERPT_SECONDS if periods > schedule.total_periods else _ESTIMATE_SECONDS
+    if protected.cost().seconds > patience:
         return None
     # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
     speeds = schedule.frequency_multipliers

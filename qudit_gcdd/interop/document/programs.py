@@ -28,7 +28,7 @@ _STORED_CENTROID_HZ = 384.230e12
 """What release bf6c5c9 stored as the resonance, though its detunings count from F = 1 to F' = 0."""
 
 _MOST_WAVEFORM_BYTES = 2**27
-"""Of a long program. A judgement: the text is built whole, which takes about six times as much."""
+"""A judgement: the text is built whole, which takes about six times as much memory."""
 
 
 def encode_program(program: PulseProgram) -> dict[str, Any]:
@@ -53,10 +53,11 @@ def encode_program(program: PulseProgram) -> dict[str, Any]:
 
 
 def _encode_samples(program: PulseProgram) -> tuple[list[Any], list[Any]]:
-    """Those of each track, and the waveforms that they refer to if the program is long."""
-    if not program.is_long:
+    """Those of each track, and the waveforms that they refer to if they are too many to list."""
+    large = sum(track.nbytes for track in program.tracks) > _MOST_WAVEFORM_BYTES
+    table = table_of(program) if large else None
+    if table is None or (table.nbytes > _MOST_WAVEFORM_BYTES and not program.is_long):
         return [encode_array(own.between(0, len(own)), readable=0) for own in program.tracks], []
-    table = table_of(program)
     if table.nbytes > _MOST_WAVEFORM_BYTES:
         raise SizeLimitError(
             f"the program's different waveforms take {table.nbytes / 1e6:.0f} MB, and the limit "
