@@ -76,10 +76,13 @@ def compile_command(output: Path | None, **options: Any) -> Outcome:
     data |= {"gates": len(schedule.gates), "output": output and str(output)}
     parts = [schedule.summary()]
     if isinstance(subject, PulseProgram):
-        budget = subject.error_budget()
-        data |= {"dt": subject.dt, "num_samples": subject.num_samples, "error_budget": dict(budget)}
-        data["idealised_interactions"] = budget.idealised_interactions
-        parts += [subject.summary(), budget.summary()]
+        data |= {"dt": subject.dt, "num_samples": subject.num_samples, "error_budget": None}
+        data["idealised_interactions"] = bool(subject.interactions)
+        parts.append(subject.summary())
+        if not subject.is_long:  # if it is, its summary says that there is no budget
+            budget = subject.error_budget()
+            data["error_budget"] = dict(budget)
+            parts.append(budget.summary())
     if output:
         interop.save(subject, output)
         parts.append(f"Saved {output}")

@@ -47,6 +47,14 @@ def test_verify_gives_the_reference_values(noise):
     assert set(data(f"{line} --metric estimate")["by_bath"]) == {"damping", "dephasing"}
 
 
+def test_a_long_program_is_saved_without_a_budget():
+    gates = "csum q[0], q[1];\ncsum q[1], q[2];\n" * 20
+    Path("long.qasm").write_text(f"DITQASM 2.0;\nqreg q [3][3,3,3];\n{gates}")
+    found = data("compile long.qasm --atom ideal -o long.npz")
+    assert (found["error_budget"], found["idealised_interactions"]) == (None, True)
+    assert len(load("long.npz").interactions) == 40
+
+
 def test_from_a_circuit_through_files_to_edited_pulses():
     assert data("compile h.json --periods 8 -o schedule.json")["periods"] == 8
     assert "real Rb-87" in call("compile schedule.json --atom ideal -o pulses.npz").stdout
