@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 
 NAMES = (
+    "speed",
     "compiler",
     "engines",
     "trajectories",

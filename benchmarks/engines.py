@@ -1,4 +1,4 @@
-"""The native engine beside QuTiP's HEOM and the qiskit-dynamics engine, at tol = 1e-6."""
+"""The two Redfield engines on one gate at tol = 1e-6, and how the native one scales."""
 
 from functools import partial
 
@@ -6,53 +6,21 @@ import numpy as np
 
 from benchmarks.measuring import brickwork, timed
 from qudit_gcdd import transpile, verify
-from tests.heom import heom_solver
-from tests.support import BATH, DEPHASING, hadamard, noise_of, paper_noise
-
-
-def native(schedule, noise, state=None, repeats=5):
-    """The fidelity, the time of a first call, which fits the bath, and the warm time."""
-    _, first = timed(lambda: verify(schedule, noise, state, "native"))
-    report, warm = timed(lambda: verify(schedule, noise, state, "native"), repeats)
-    return report.fidelity, first, warm
-
-
-def show(name, ours, peer_name, peer_fidelity, peer):
-    fidelity, first, warm = ours
-    print(
-        f"{name}: native {fidelity:.8f}, first {first:.3f} s, warm {warm:.4f} s; "
-        f"{peer_name} {peer_fidelity:.8f}, {peer:.2f} s; ratio {peer / warm:.0f}"
-    )
-
-
-def against_heom():
-    schedule = transpile(hadamard())
-    ours = native(schedule, noise_of([3], (DEPHASING, 0)), "1")
-    converged = heom_solver(schedule, DEPHASING, BATH, 1, tolerance=1e-12)("1")
-    # The peer gets the loosest tolerance at which it is within 1e-6 of its own limit.
-    for tolerance in (1e-8, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11):
-        solve = heom_solver(schedule, DEPHASING, BATH, 1, tolerance=tolerance)
-        fidelity, seconds = timed(lambda solve=solve: solve("1"), 2)
-        if abs(fidelity - converged) < 1e-6:
-            break
-    show("Hadamard, dephasing", ours, f"HEOM at tolerance {tolerance:g}", fidelity, seconds)
+from tests.support import hadamard, paper_noise
 
 
 def against_dynamics():
-    three = paper_noise([3] * 3)
-    cases = {
-        "Hadamard, both baths": (transpile(hadamard()), paper_noise(), "1"),
-        "three qutrits": (
-            transpile(brickwork(3, 2), periods=16, noise=three, control="standard"),
-            three,
-            None,
-        ),
-    }
-    for name, case in cases.items():
-        ours = native(*case)
-        verify(transpile(hadamard(), periods=1))  # leaves the import out of the peer's time
-        report, seconds = timed(lambda case=case: verify(*case, "qiskit-dynamics"))
-        show(name, ours, "qiskit-dynamics", report.fidelity, seconds)
+    """The first call of the native engine fits the bath."""
+    case = transpile(hadamard()), paper_noise(), "1"
+    _, first = timed(lambda: verify(*case, "native"))
+    ours, warm = timed(lambda: verify(*case, "native"), 5)
+    verify(transpile(hadamard(), periods=1))  # leaves the import out of the peer's time
+    peer, seconds = timed(lambda: verify(*case, "qiskit-dynamics"))
+    print(
+        f"Hadamard, both baths: native {ours.fidelity:.8f}, first {first:.3f} s, "
+        f"warm {warm:.4f} s; qiskit-dynamics {peer.fidelity:.8f}, {seconds:.2f} s; "
+        f"ratio {seconds / warm:.0f}"
+    )
 
 
 def scaling():
@@ -79,6 +47,5 @@ def scaling():
 
 
 if __name__ == "__main__":
-    against_heom()
     against_dynamics()
     scaling()
