@@ -14,6 +14,7 @@ from qudit_gcdd import (
     ControlErrors,
     NoiseModel,
     OhmicBath,
+    QuasiStaticNoise,
     QuditCircuit,
     load,
     save,
@@ -172,7 +173,7 @@ def test_an_excerpt_of_a_grid_is_quick_to_estimate():
     for _ in range(100):
         for pair in ((0, 1), (2, 3), (0, 2), (1, 3)):
             qc.csum(*pair)
-    excerpt = rb87.rate._excerpt(transpile(qc, Rb87Backend(4, "grid")))
+    excerpt = rb87.rate._excerpt(transpile(qc, Rb87Backend(4, "grid")), 50)
     assert [len(group) for group in linked_atoms(excerpt)] == [2, 2]
 
 
@@ -205,3 +206,19 @@ def test_the_rate_from_an_excerpt_is_that_from_the_whole(monkeypatch):
     monkeypatch.setattr(rb87.rate, "MAX_PROGRAM_BYTES", 0)
     assert whole > 1.2 * rb87.rate.default_rate(schedule, None)
     assert rb87.rate.default_rate(schedule, noise) == pytest.approx(whole, rel=0.1)
+
+
+@pytest.mark.parametrize("wait", [0, 0.02])
+@pytest.mark.parametrize("cause", ["MAX_PROGRAM_BYTES", "_ESTIMATE_SECONDS"])
+def test_an_excerpt_keeps_up_with_static_noise_that_no_gate_scrambles(wait, cause, monkeypatch):
+    """The undecoupled part then grows as t^2. Twice too low a rate has 16 times its error."""
+    noise, qc = NoiseModel([3]), QuditCircuit([3])
+    noise.add(np.diag([-1, 0, 1]), 0, QuasiStaticNoise(300.0))
+    for _ in range(60):
+        qc.rz(0.3, 0)
+        qc.delay(wait, 0)
+    schedule = transpile(qc, Rb87Backend(1, noise=noise, control="tuned"), optimization_level=0)
+    whole = rb87.rate.default_rate(schedule, noise)
+    monkeypatch.setattr(rb87.rate, "_EXCERPT_CELLS", 4)
+    monkeypatch.setattr(rb87.rate, cause, 0)
+    assert 0.9 * whole < rb87.rate.default_rate(schedule, noise) < 2 * whole

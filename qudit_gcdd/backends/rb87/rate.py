@@ -70,7 +70,7 @@ _EXCERPT_CELLS = 400
 """Layers times atoms. Measured: the estimates for these take 2 s if all gates differ."""
 
 _EXCERPT_SECONDS = 4.0
-"""An excerpt takes two and a half estimates, which together then keep to `_ESTIMATE_SECONDS`."""
+"""An excerpt takes about three estimates, which together then keep near `_ESTIMATE_SECONDS`."""
 
 _QUTRIT_HARMONIC = 8
 """The highest harmonic of a qutrit's control at multiplier 1: d^2 - 1."""
@@ -102,7 +102,7 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     """The samples per period at which the error under noise is within 5% of the schedule's.
 
     If the noise is known, the error from the undecoupled part is estimated. Otherwise the rate is
-    the one that baths like the paper's were measured to need. A long schedule gets the higher of
+    the one that baths like the paper's were measured to need. A large schedule gets the higher of
     that and an estimate that is extrapolated from an excerpt.
     """
     if not _fastest(schedule) or not schedule.layers:
@@ -111,14 +111,18 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     periods = schedule.periods * min(speeds)
     # Tuning and counter-terms cancel a large Lamb shift, which a small change in it can undo.
     delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
-    judged = _excerpt(schedule) if noise is not None and _is_long(schedule) else schedule
-    needed = None if noise is None else _for_noise(judged, noise, schedule.total_periods)
-    if needed is not None and judged is schedule:
-        return max(needed, per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate))
+    needed = 0
+    if noise is not None:
+        couplings = acting_couplings(noise)
+        if not _is_long(schedule) and _seconds(schedule, couplings) <= _ESTIMATE_SECONDS:
+            least = per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate)
+            return max(_for_errors(schedule, *_errors(schedule, schedule, couplings)), least)
+        if _cells(schedule) > _EXCERPT_CELLS and (errors := _extrapolated(schedule, couplings)):
+            needed = _for_errors(schedule, *errors)
     local = (_TUNED if delicate else _STANDARD) * math.sqrt(periods)
     jumping = _JUMPING * periods * (not all(control.smooth for control in schedule.controls))
     joint = _JOINT * math.sqrt(max(speeds) / min(speeds))
-    return max(needed or 0, per_period(schedule, max(local, jumping, joint)))
+    return max(needed, per_period(schedule, max(local, jumping, joint)))
 
 
 def checked_rate(schedule: ProtectedSchedule, sample_rate_hz: float) -> Fraction:
@@ -159,11 +163,19 @@ def _is_long(schedule: ProtectedSchedule) -> bool:
     """Whether it is longer than an excerpt, and its program `is_long` at any default rate."""
     joint = sum(9 ** len(gate.sites) for gate in schedule.gates if len(gate.sites) > 1)
     numbers = 9 * len(schedule.dims) * schedule.total_periods + joint * schedule.periods
-    cells = len(schedule.layers) * len(schedule.dims)
-    return cells > _EXCERPT_CELLS and 16 * numbers * lowest_default(schedule) > MAX_PROGRAM_BYTES
+    size = 16 * numbers * lowest_default(schedule)
+    return _cells(schedule) > _EXCERPT_CELLS and size > MAX_PROGRAM_BYTES
 
 
-def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
+def _cells(schedule: ProtectedSchedule) -> int:
+    return len(schedule.layers) * len(schedule.dims)
+
+
+def _seconds(schedule: ProtectedSchedule, couplings: Sequence[Coupling]) -> float:
+    return ErrorSum(schedule, couplings).cost().seconds
+
+
+def _excerpt(schedule: ProtectedSchedule, pairs: int) -> ProtectedSchedule:
     """Pairs of successive layers of gates from all along the schedule, one after another.
 
     The rate goes with the fourth root of a ratio of two errors, so it needs that only roughly.
@@ -171,7 +183,6 @@ def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
     whole, which is slow.
     """
     starts = sorted({gate.start for gate in schedule.gates})
-    pairs = max(1, _EXCERPT_CELLS // (2 * len(schedule.dims)))
     firsts = (len(starts) * (2 * k + 1) // (2 * pairs) for k in range(pairs))
     chosen = sorted({start for first in firsts for start in starts[max(first - 1, 0) : first + 1]})
     moved = {start: k * schedule.periods for k, start in enumerate(chosen)}
@@ -189,33 +200,65 @@ def _excerpt(schedule: ProtectedSchedule) -> ProtectedSchedule:
     )
 
 
-def _for_noise(schedule: ProtectedSchedule, noise: NoiseModel, periods: int) -> int | None:
-    """The samples per period that make the undecoupled part small; None if that is slow to find.
+def _extrapolated(
+    schedule: ProtectedSchedule, couplings: Sequence[Coupling]
+) -> tuple[float, float] | None:
+    """`_errors` from an excerpt and from the longest wait. None if even that is slow to find.
+
+    The undecoupled part's error grows as t^p. Under slow noise p is 2, unless the gates scramble
+    that part, so the excerpt and its first half give p. The schedule's own error may be as steep.
+    More often much of it comes once, from switching the control on, and it follows a line.
+    The time without any gate counts as so many of the longest wait.
+    """
+    pairs = max(1, _EXCERPT_CELLS // (2 * len(schedule.dims)))
+    while _seconds(excerpt := _excerpt(schedule, pairs), couplings) > _EXCERPT_SECONDS:
+        if not (pairs := pairs // 2):
+            return None
+    length = excerpt.total_periods
+    half = length // (2 * schedule.periods) * schedule.periods
+    gates = tuple(gate for gate in excerpt.gates if gate.start < half)
+    early = _errors(replace(excerpt, gates=gates, total_periods=half), schedule, couplings)
+    own, excess = late = _errors(excerpt, schedule, couplings)
+    own_power, power = (
+        math.log(b / a, length / half) if min(a, b) > 0 else 1.0
+        for a, b in zip(early, late, strict=True)
+    )
+    power = min(max(power, 1.0), 2.0)
+    waits = [layer.periods for layer in schedule.layers if not layer.gates and layer.periods >= 4]
+    busy = schedule.total_periods - sum(waits)
+    line = own + max(own - early[0], 0.0) * (busy - length) / (length - half)
+    own = max(line, own * (busy / length) ** min(max(own_power, 0.0), power))
+    excess *= (busy / length) ** power
+    if longest := max(waits, default=0) // 4 * 4:  # its half has whole mirrored cycles
+        (first, _), (whole, leftover) = (
+            _errors(replace(schedule, gates=(), total_periods=periods), schedule, couplings)
+            for periods in (longest // 2, longest)
+        )
+        own += sum(waits) / longest * min(2 * max(whole - first, 0.0), whole)
+        excess += sum(waits) / longest * leftover
+    return own, excess
+
+
+def _errors(
+    part: ProtectedSchedule, schedule: ProtectedSchedule, couplings: Sequence[Coupling]
+) -> tuple[float, float]:
+    """The part's own error, and that from what the schedule's lowest default leaves undecoupled."""
+    start, speeds = lowest_default(schedule), schedule.frequency_multipliers
+    excess = _leftover_error(part, couplings, set(speeds), start)
+    # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
+    mixed = [c for c in couplings if len({speeds[site] for site in c.sites}) > 1]
+    for speed in {speeds[site] for coupling in mixed for site in coupling.sites}:
+        excess += _leftover_error(part, mixed, {speed}, start)
+    return float(ErrorSum(part, couplings).run()), excess
+
+
+def _for_errors(schedule: ProtectedSchedule, own: float, excess: float) -> int:
+    """The samples per period that make the undecoupled part small.
 
     Its error falls as 1 / n^4, so one estimate at n_0 gives n = n_0 (error / allowed)^(1/4).
-    If the schedule stands for one of more `periods`, that error grows in proportion. The
-    schedule's own does not: much of it comes once, from switching the control on. So it follows
-    the line through its values for the first half of the schedule and for the whole.
     """
-    couplings, start = acting_couplings(noise), lowest_default(schedule)
-    protected = ErrorSum(schedule, couplings)
-    patience = _EXCERPT_SECONDS if periods > schedule.total_periods else _ESTIMATE_SECONDS
-    if protected.cost().seconds > patience:
-        return None
-    # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
-    speeds = schedule.frequency_multipliers
-    mixed = [c for c in couplings if any(len({speeds[s] for s in own}) > 1 for _, own in c.terms)]
-    excess = _leftover_error(schedule, couplings, set(speeds), start)
-    for speed in {speeds[site] for coupling in mixed for site in coupling.sites}:
-        excess += _leftover_error(schedule, mixed, {speed}, start)
-    own, length = float(protected.run()), schedule.total_periods
-    if half := length // (2 * schedule.periods) * schedule.periods * (periods > length):
-        gates = tuple(gate for gate in schedule.gates if gate.start < half)
-        early = ErrorSum(replace(schedule, gates=gates, total_periods=half), couplings).run()
-        own += max(own - early, 0.0) * (periods - length) / (length - half)
-    excess *= periods / length
     allowed = max(_UNDECOUPLED_SHARE * own, _NEGLIGIBLE)
-    return math.ceil(start * max(1.0, excess / allowed) ** 0.25)
+    return math.ceil(lowest_default(schedule) * max(1.0, excess / allowed) ** 0.25)
 
 
 def _leftover_error(
