@@ -12,6 +12,7 @@ import time
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from scipy.stats import unitary_group
 import qudit_gcdd as gcdd
 from benchmarks.measuring import brickwork, peak_megabytes
 from qudit_gcdd.backends import Rb87Backend
-from tests.support import BATH, DEPHASING, JZ, hadamard, noise_of, paper_noise
+from tests.support import BATH, DEPHASING, JZ, hadamard, noise_of, paper_noise, random_matrix
 
 SECONDS = {}
 
@@ -111,12 +112,15 @@ def pulses(case):
 
 
 def entry_points():
-    joint, noise, pair = gcdd.NoiseModel([3] * 4), paper_noise(), paper_noise([3, 3])
-    for wire in range(3):
-        joint.add(0.05 * (wire + 1) * np.kron(JZ, JZ), [wire, wire + 1], BATH)
+    dims, rng = [2, 3, 4, 5], np.random.default_rng(0)
+    mixed, joint = gcdd.QuditCircuit(dims), gcdd.NoiseModel(dims)
+    mixed.h(0)
+    for a, b in combinations(range(4), 2):
+        joint.add(random_matrix(dims[a] * dims[b], rng, 0.1), [a, b], BATH)
+    noise, pair = paper_noise(), paper_noise([3, 3])
     backend = Rb87Backend(noise=noise)
     csum = gcdd.transpile(csum_chain(gcdd.QuditCircuit([3, 3]), 1), periods=8)
-    four = timed("time scales", lambda: gcdd.transpile(fourier(4), noise=joint, control="standard"))
+    four = timed("time scales", lambda: gcdd.transpile(mixed, noise=joint, control="standard"))
     schedule = timed("tuning", lambda: gcdd.transpile(fourier(), backend, periods=32))
     program = timed("to_pulses", lambda: backend.to_pulses(schedule))
     timed("verify", lambda: gcdd.verify(program, noise, engine="native"))
