@@ -41,7 +41,7 @@ _RESONANT_ONLY = {"bias_field_tesla", "amplitude_rms", *_BLOCKADE}
 class Rb87Backend(PulseBackend):
     """Qutrits in F = 1 of Rb-87.
 
-    Arguments left at None get the defaults of the drive, which docs/atom.md lists.
+    Arguments left at None get the drive's defaults, which docs/shaped.md and docs/atom.md list.
 
     Args:
         num_atoms: The number of atoms.
