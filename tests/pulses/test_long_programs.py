@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from qudit_gcdd import (
+    ClassicalNoise,
     ControlErrors,
     NoiseModel,
     OhmicBath,
@@ -24,6 +25,7 @@ from qudit_gcdd import (
 from qudit_gcdd.backends import Rb87Backend, rb87
 from qudit_gcdd.errors import DeviceLimitError, SizeLimitError
 from qudit_gcdd.interop import to_openpulse, to_qutip
+from qudit_gcdd.noise.fitting import modes
 from qudit_gcdd.pulses import recent
 from qudit_gcdd.pulses.control_errors import with_control_errors
 from qudit_gcdd.pulses.program import linked_atoms
@@ -222,3 +224,19 @@ def test_an_excerpt_keeps_up_with_static_noise_that_no_gate_scrambles(wait, caus
     monkeypatch.setattr(rb87.rate, "_EXCERPT_CELLS", 4)
     monkeypatch.setattr(rb87.rate, cause, 0)
     assert 0.9 * whole < rb87.rate.default_rate(schedule, noise) < 2 * whole
+
+
+def test_a_table_too_rough_to_follow_for_so_long_gets_its_rate_from_an_excerpt(monkeypatch):
+    """Its noise all lies below 100 Hz, so a table that ends there is the same, and is followed."""
+    monkeypatch.setattr(modes, "_rational_fit", lambda *_: None)
+    qc, rates = QuditCircuit([3]), []
+    qc.h(0)
+    qc.delay(0.1, 0)
+    for end in (1e6, 1e2):
+        f, noise = np.geomspace(1e-3, end, 200), NoiseModel([3])
+        noise.add(np.diag([-1, 0, 1]), 0, ClassicalNoise(np.c_[f, 1e4 * np.exp(-10 * f)]))
+        backend = Rb87Backend(1, noise=noise, control="standard")
+        schedule = transpile(qc, backend)
+        rates.append(schedule.period / backend.to_pulses(schedule).dt)
+    assert rates[0] == pytest.approx(rates[1], rel=0.02)
+    assert rates[0] > 5 * rb87.rate.default_rate(schedule, None)

@@ -28,10 +28,11 @@ import numpy as np
 from qudit_gcdd import _checks
 from qudit_gcdd.control import Control
 from qudit_gcdd.control.base import SiteControl, highest_harmonic, joint_cycle, joint_unitary
-from qudit_gcdd.errors import InputError, warn
+from qudit_gcdd.errors import InputError, SolverError, warn
 from qudit_gcdd.linalg.exponentials import MAX_PHASE
 from qudit_gcdd.linalg.tensor import dagger, embed, traceless
 from qudit_gcdd.noise import Coupling, NoiseModel
+from qudit_gcdd.noise.fitting.sketch import is_long_table
 from qudit_gcdd.noise.terms import acting_couplings
 from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
 from qudit_gcdd.pulses.program import MAX_PROGRAM_BYTES
@@ -71,6 +72,9 @@ _EXCERPT_CELLS = 400
 
 _EXCERPT_SECONDS = 4.0
 """An excerpt takes about three estimates, which together then keep near `_ESTIMATE_SECONDS`."""
+
+_TABLE_GATE_TIMES = 12
+"""A judgement: the longest excerpt under a long table, whose lines grow with the duration."""
 
 _QUTRIT_HARMONIC = 8
 """The highest harmonic of a qutrit's control at multiplier 1: d^2 - 1."""
@@ -113,11 +117,14 @@ def default_rate(schedule: ProtectedSchedule, noise: NoiseModel | None) -> int:
     delicate = schedule.control == "tuned" or bool(schedule.counter_terms)
     needed = 0
     if noise is not None:
-        couplings = acting_couplings(noise)
-        if not _is_long(schedule) and _seconds(schedule, couplings) <= _ESTIMATE_SECONDS:
-            least = per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate)
-            return max(_for_errors(schedule, *_errors(schedule, schedule, couplings)), least)
-        if _cells(schedule) > _EXCERPT_CELLS and (errors := _extrapolated(schedule, couplings)):
+        couplings, large = acting_couplings(noise), _cells(schedule) > _EXCERPT_CELLS
+        least = per_period(schedule, _TUNED_WITH_NOISE * math.sqrt(periods) * delicate)
+        try:
+            if not _is_long(schedule) and _seconds(schedule, couplings) <= _ESTIMATE_SECONDS:
+                return max(_for_errors(schedule, *_errors(schedule, schedule, couplings)), least)
+        except SolverError:  # a table is too rough to follow for so long
+            large = True
+        if large and (errors := _extrapolated(schedule, couplings)):
             needed = _for_errors(schedule, *errors)
     local = (_TUNED if delicate else _STANDARD) * math.sqrt(periods)
     jumping = _JUMPING * periods * (not all(control.smooth for control in schedule.controls))
@@ -171,8 +178,10 @@ def _cells(schedule: ProtectedSchedule) -> int:
     return len(schedule.layers) * len(schedule.dims)
 
 
-def _seconds(schedule: ProtectedSchedule, couplings: Sequence[Coupling]) -> float:
-    return ErrorSum(schedule, couplings).cost().seconds
+def _seconds(
+    schedule: ProtectedSchedule, couplings: Sequence[Coupling], sketched: bool = False
+) -> float:
+    return ErrorSum(schedule, couplings, sketched=sketched).cost().seconds
 
 
 def _excerpt(schedule: ProtectedSchedule, pairs: int) -> ProtectedSchedule:
@@ -205,51 +214,68 @@ def _extrapolated(
 ) -> tuple[float, float] | None:
     """`_errors` from an excerpt and from the longest wait. None if even that is slow to find.
 
-    The undecoupled part's error grows as t^p. Under slow noise p is 2, unless the gates scramble
-    that part, so the excerpt and its first half give p. The schedule's own error may be as steep.
-    More often much of it comes once, from switching the control on, and it follows a line.
     The time without any gate counts as so many of the longest wait.
     """
-    pairs = max(1, _EXCERPT_CELLS // (2 * len(schedule.dims)))
-    while _seconds(excerpt := _excerpt(schedule, pairs), couplings) > _EXCERPT_SECONDS:
+    tables = any(is_long_table(coupling.bath) for coupling in couplings)
+    most = _TABLE_GATE_TIMES * schedule.periods if tables else schedule.total_periods
+    pairs = max(1, min(_EXCERPT_CELLS // len(schedule.dims), most // schedule.periods) // 2)
+    while _seconds(excerpt := _excerpt(schedule, pairs), couplings, True) > _EXCERPT_SECONDS:
         if not (pairs := pairs // 2):
             return None
-    length = excerpt.total_periods
-    half = length // (2 * schedule.periods) * schedule.periods
-    gates = tuple(gate for gate in excerpt.gates if gate.start < half)
-    early = _errors(replace(excerpt, gates=gates, total_periods=half), schedule, couplings)
-    own, excess = late = _errors(excerpt, schedule, couplings)
+    waits = [layer.periods for layer in schedule.layers if not layer.gates and layer.periods >= 4]
+    half = excerpt.total_periods // (2 * schedule.periods) * schedule.periods
+    busy = schedule.total_periods - sum(waits)
+    own, _, excess = _grown(excerpt, half, busy, schedule, couplings)
+    if waits:
+        length = min(max(waits), most) // 4 * 4  # its half has whole mirrored cycles
+        idle = replace(schedule, gates=(), total_periods=length)
+        whole, once, leftover = _grown(idle, length // 2, max(waits), schedule, couplings)
+        own += sum(waits) / max(waits) * (whole - once)
+        excess += sum(waits) / max(waits) * leftover
+    return own, excess
+
+
+def _grown(
+    part: ProtectedSchedule,
+    half: int,
+    periods: int,
+    schedule: ProtectedSchedule,
+    couplings: Sequence[Coupling],
+) -> tuple[float, float, float]:
+    """Its own error, the share that comes once, and the excess, had the part so many `periods`.
+
+    The undecoupled part's error grows as t^p. Under slow noise p is 2, unless the gates scramble
+    that part, so the first `half` periods and the whole give p. The own error may be as steep.
+    More often much of it comes once, from switching the control on, and it follows a line.
+    """
+    length, gates = part.total_periods, tuple(gate for gate in part.gates if gate.start < half)
+    early = _errors(replace(part, gates=gates, total_periods=half), schedule, couplings)
+    own, excess = late = _errors(part, schedule, couplings)
     own_power, power = (
         math.log(b / a, length / half) if min(a, b) > 0 else 1.0
         for a, b in zip(early, late, strict=True)
     )
-    power = min(max(power, 1.0), 2.0)
-    waits = [layer.periods for layer in schedule.layers if not layer.gates and layer.periods >= 4]
-    busy = schedule.total_periods - sum(waits)
-    line = own + max(own - early[0], 0.0) * (busy - length) / (length - half)
-    own = max(line, own * (busy / length) ** min(max(own_power, 0.0), power))
-    excess *= (busy / length) ** power
-    if longest := max(waits, default=0) // 4 * 4:  # its half has whole mirrored cycles
-        (first, _), (whole, leftover) = (
-            _errors(replace(schedule, gates=(), total_periods=periods), schedule, couplings)
-            for periods in (longest // 2, longest)
-        )
-        own += sum(waits) / longest * min(2 * max(whole - first, 0.0), whole)
-        excess += sum(waits) / longest * leftover
-    return own, excess
+    power, slope = min(max(power, 1.0), 2.0), max(own - early[0], 0.0) / (length - half)
+    steep = own * (periods / length) ** min(max(own_power, 0.0), power)
+    once = max(own - slope * length, 0.0)
+    return max(own + slope * (periods - length), steep), once, excess * (periods / length) ** power
 
 
 def _errors(
     part: ProtectedSchedule, schedule: ProtectedSchedule, couplings: Sequence[Coupling]
 ) -> tuple[float, float]:
-    """The part's own error, and that from what the schedule's lowest default leaves undecoupled."""
+    """The part's own error, and that from what the schedule's lowest default leaves undecoupled.
+
+    For less than the whole schedule, a sketch of each long table is enough.
+    """
     start, speeds = lowest_default(schedule), schedule.frequency_multipliers
-    excess = _leftover_error(part, couplings, set(speeds), start)
+    sketched = part is not schedule
+    excess = _leftover_error(part, couplings, set(speeds), start, sketched)
     # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
     mixed = [c for c in couplings if len({speeds[site] for site in c.sites}) > 1]
     for speed in {speeds[site] for coupling in mixed for site in coupling.sites}:
-        excess += _leftover_error(part, mixed, {speed}, start)
-    return float(ErrorSum(part, couplings).run()), excess
+        excess += _leftover_error(part, mixed, {speed}, start, sketched)
+    return float(ErrorSum(part, couplings, sketched=sketched).run()), excess
 
 
 def _for_errors(schedule: ProtectedSchedule, own: float, excess: float) -> int:
@@ -262,7 +288,11 @@ def _for_errors(schedule: ProtectedSchedule, own: float, excess: float) -> int:
 
 
 def _leftover_error(
-    schedule: ProtectedSchedule, couplings: Sequence[Coupling], speeds: set[int], per_period: int
+    schedule: ProtectedSchedule,
+    couplings: Sequence[Coupling],
+    speeds: set[int],
+    per_period: int,
+    sketched: bool,
 ) -> float:
     """The error from what the held controls with the multipliers `speeds` fail to average."""
     off = Control.off(3)
@@ -279,7 +309,7 @@ def _leftover_error(
         for coupling in couplings
     ]
     rest = replace(schedule, controls=others, counter_terms=())
-    return ErrorSum(rest, leftovers).run().incoherent
+    return ErrorSum(rest, leftovers, sketched=sketched).run().incoherent
 
 
 def _undecoupled(controls: Sequence[SiteControl], operator: np.ndarray) -> np.ndarray:
