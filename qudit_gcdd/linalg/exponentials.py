@@ -1,5 +1,7 @@
 """Propagators of constant Hamiltonians, their products, and the way back."""
 
+import math
+
 import numpy as np
 
 from qudit_gcdd.linalg.tensor import dagger, traceless
@@ -49,3 +51,17 @@ def ordered_product(steps: np.ndarray) -> np.ndarray:
         even = len(steps) // 2 * 2
         steps = np.concatenate([steps[1:even:2] @ steps[0:even:2], steps[even:]])
     return steps[0]
+
+
+def products_before(steps: np.ndarray) -> np.ndarray:
+    """1, S_0, S_1 S_0, ... without the last step. Rows of sqrt(n) steps advance side by side."""
+    count, size, _ = steps.shape
+    width = math.isqrt(count) + 1
+    rows = np.empty((width, width + 1, size, size), complex)
+    rows[:, 0] = np.eye(size)
+    padded = np.concatenate([steps, np.zeros((width**2 - count, size, size))])
+    for k, column in enumerate(padded.reshape(width, width, size, size).swapaxes(0, 1)):
+        np.matmul(column, rows[:, k], out=rows[:, k + 1])
+    for k in range(1, width):
+        rows[k] = (rows[k].reshape(-1, size) @ rows[k - 1, -1]).reshape(rows[k].shape)
+    return rows[:, :-1].reshape(-1, size, size)[:count]

@@ -46,6 +46,18 @@ def gauss_rule(order: int, panels: int = 1) -> Rule:
     )
 
 
+def legendre_values(points: np.ndarray, order: int) -> np.ndarray:
+    """The first `order` orthonormal Legendre polynomials on [0, 1], along a new last axis."""
+    return legendre.legvander(2 * points - 1, order - 1) * np.sqrt(2 * np.arange(order) + 1)
+
+
+@lru_cache(maxsize=256)
+def legendre_analysis(order: int) -> np.ndarray:
+    """The matrix from values on `order` Gauss nodes to the coefficients of those polynomials."""
+    nodes, weights, _ = gauss_nodes(order)
+    return legendre_values(nodes, order).T * weights
+
+
 @lru_cache(maxsize=256)
 def gauss_nodes(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes x_i and weights on [0, 1], and (2m + 1) P_m(x_i) for shifted Legendre P_m."""

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from qudit_gcdd.control.base import highest_harmonic, joint_cycle, joint_unitary
-from qudit_gcdd.linalg.exponentials import evolve
+from qudit_gcdd.linalg.exponentials import evolve, products_before
 from qudit_gcdd.linalg.tensor import (
     Wires,
     apply,
     dagger,
-    embed,
+    extend,
     kron,
     partial_trace,
     reorder,
@@ -91,16 +91,15 @@ class LayerEvolution:
             return self._ideal_propagator(block, times)
         return self._control_propagator(block, times) @ evolve(*self._eigensystem(block), times)
 
-    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
-        """H(t) on all wires, in rad/s. On the edge of a cell, it is the value inside `cell`."""
-        inside = np.clip(
-            time / self.schedule.period, cell + 1e-12, None if self.smooth else cell + 1 - 1e-12
-        )
-        frame = joint_unitary(self._controls, inside, self.layer.start)
-        total = frame @ self._bare_hamiltonian @ dagger(frame)
-        for wire, control in enumerate(self._controls):
+    def block_hamiltonian(self, block: Wires, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """H(t) on one block, in rad/s. On the edge of a cell, it is the value inside `cells`."""
+        period, controls = self.schedule.period, [self._controls[wire] for wire in block]
+        inside = np.clip(times / period, cells + 1e-12, None if self.smooth else cells + 1 - 1e-12)
+        frame = joint_unitary(controls, inside, self.layer.start)
+        total = frame @ self._generator(block) @ dagger(frame)
+        for wire, control in zip(block, controls, strict=True):
             own = control.hamiltonian(control.position(self.layer.start) + inside)
-            total += embed(own, [wire], self.dims) / self.schedule.period
+            total += extend(own, [wire], block, self.dims) / period
         return total
 
     def bandwidth(self, operator: np.ndarray | None, wires: Wires) -> float:
@@ -108,6 +107,10 @@ class LayerEvolution:
         order = highest_harmonic([self._controls[wire] for wire in wires], operator)
         widths = (np.ptp(self._eigensystem(block)[0]) for block in self._touching(wires))
         return 2 * np.pi * order / self.schedule.period + float(sum(widths))
+
+    def trend(self, operator: np.ndarray | None, wires: Wires) -> float:
+        """About the highest of those frequencies that is seen over many cells."""
+        return self.bandwidth(operator, wires)
 
     def width(self, wires: Wires) -> float:
         """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
@@ -173,10 +176,6 @@ class LayerEvolution:
         return self._eigensystems[block]
 
     @cached_property
-    def _bare_hamiltonian(self) -> np.ndarray:
-        return np.sum([embed(self._generator(b), b, self.dims) for b in self.blocks], axis=0)
-
-    @cached_property
     def _final_propagator(self) -> np.ndarray:
         return self.propagator(tuple(range(len(self.dims))), np.array(self.duration))
 
@@ -192,6 +191,7 @@ class SampledEvolution(LayerEvolution):
         self._program, self._ideal, self._samples = program, ideal, range(first, first + count)
         self.cells, self.cycle, self.smooth = len(self._samples), 0, False
         self._held: dict[Wires, np.ndarray] = {}
+        self._widths: dict[Wires, float] = {}
         self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._jumps: dict[Wires, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -207,10 +207,13 @@ class SampledEvolution(LayerEvolution):
         phases = np.exp(-1j * energies[cell] * (times - cell * self._program.dt)[..., None])
         return (vectors[cell] * phases[..., None, :]) @ before[cell]
 
-    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
-        """H on all wires during sample `cell`, in rad/s."""
-        terms = [embed(self._hamiltonians(block)[cell], block, self.dims) for block in self.blocks]
-        return np.sum(terms, axis=0)
+    def block_hamiltonian(self, block: Wires, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """H on one block during the samples `cells`, in rad/s."""
+        return self._hamiltonians(block)[cells]
+
+    def trend(self, operator: np.ndarray | None, wires: Wires) -> float:
+        """The bandwidth of what the samples are meant to do."""
+        return self._ideal.bandwidth(operator, wires)
 
     def bandwidth(self, operator: np.ndarray | None, wires: Wires) -> float:
         """A bound on the angular frequencies in U(t)^+ A U(t) within one sample."""
@@ -218,11 +221,12 @@ class SampledEvolution(LayerEvolution):
 
     def width(self, wires: Wires) -> float:
         """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
-        norms = (
-            np.linalg.norm(traceless(self._hamiltonians(block)), axis=(1, 2)).max()
-            for block in self._touching(wires)
-        )
-        return math.sqrt(2) * float(sum(norms))
+        blocks = self._touching(wires)
+        for block in blocks:
+            if block not in self._widths:
+                norms = np.linalg.norm(traceless(self._hamiltonians(block)), axis=(1, 2))
+                self._widths[block] = math.sqrt(2) * float(norms.max())
+        return sum(self._widths[block] for block in blocks)
 
     @property
     def emitters(self) -> list[Wires]:
@@ -280,10 +284,6 @@ class SampledEvolution(LayerEvolution):
         """Each sample's energies and eigenvectors V, and V^+ U at its start."""
         if block not in self._steps:
             energies, vectors = np.linalg.eigh(self._hamiltonians(block))
-            steps = evolve(energies, vectors, self._program.dt)
-            before = np.empty_like(steps)
-            before[0] = np.eye(steps.shape[-1])
-            for k in range(1, len(steps)):
-                np.dot(steps[k - 1], before[k - 1], out=before[k])
+            before = products_before(evolve(energies, vectors, self._program.dt))
             self._steps[block] = energies, vectors, dagger(vectors) @ before
         return self._steps[block]

@@ -130,18 +130,29 @@ class Problem:
         """Whether nothing but the drive's Hamiltonian acts."""
         return not (self.couplings or self.amplitudes or self.scatters)
 
-    @cached_property
-    def bandwidths(self) -> list[float]:
+    @property
+    def bandwidths(self) -> tuple[float, ...]:
         """For each layer, a bound in rad/s on the frequencies of every operator in the equation."""
-        everywhere = tuple(range(len(self.sites)))
-        return [
-            max(
-                evolution.width(everywhere) if self.unitary or self.scatters else 0.0,
-                *(evolution.bandwidth(term.operator, term.wires) for term in self.terms),
-                0.0,
-            )
-            for evolution in self.evolutions()
-        ]
+        return self._frequencies[0]
+
+    @property
+    def trends(self) -> tuple[float, ...]:
+        """For each layer, about the highest of them that is seen over many held samples."""
+        return self._frequencies[1]
+
+    @cached_property
+    def _frequencies(self) -> list[tuple[float, ...]]:
+        everywhere, found = tuple(range(len(self.sites))), []
+        for evolution in self.evolutions():
+            wide = evolution.width(everywhere) if self.unitary or self.scatters else 0.0
+            bounds = [evolution.bandwidth(term.operator, term.wires) for term in self.terms]
+            trends = [bound := max([wide, *bounds])]
+            if not (self.unitary or evolution.smooth):
+                operators = [(None, wires) for wires in evolution.emitters]
+                trends = [evolution.trend(*own) for own in operators]
+                trends += [evolution.trend(term.operator, term.wires) for term in self.terms]
+            found.append((bound, max(trends, default=0.0)))
+        return list(zip(*found, strict=True)) or [(), ()]
 
     def bandwidth(self, terms: Sequence[tuple[np.ndarray, Wires]]) -> float:
         """A bound in rad/s on the frequencies of some local operators, in any layer."""

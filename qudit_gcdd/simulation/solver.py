@@ -3,6 +3,7 @@
 import importlib.util
 import math
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,10 @@ _NOTES_SHOWN = 4
 _PATIENCE_SECONDS = 90
 """A wait that nobody expects of a default. The cost models are good to a factor of about two."""
 
-_PULSED_ADVICE = "A program's error_budget() works at any size"
+_PULSED_ADVICE = "A program's error_budget() needs no state"
 
 
+@cache
 def default_engine() -> str:
     """qiskit-dynamics where it is installed and can run, else the native engine."""
     usable = qiskit.__version__.startswith("1.") and importlib.util.find_spec("qiskit_dynamics")

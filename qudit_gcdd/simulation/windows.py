@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import Wires, dagger, embed, kron
+from qudit_gcdd.linalg.tensor import Wires, dagger, extend, kron
 from qudit_gcdd.schedule import Layer, ProtectedSchedule
 from qudit_gcdd.simulation.evolution import LayerEvolution
 
@@ -38,9 +38,13 @@ class _Window(LayerEvolution):
         taken = {wire for block in rates for wire in block}
         self.blocks = [*rates, *(block for block in whole.blocks if block[0] not in taken)]
 
-    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
-        joint = (embed(np.diag(own), block, self.dims) for block, own in self._rates.items())
-        return sum(joint, self._whole.hamiltonian(self._offset + time, cell))
+    def block_hamiltonian(self, block: Wires, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        if block not in self._rates:
+            return self._whole.block_hamiltonian(block, self._offset + times, cells)
+        free = (
+            extend(self.block_hamiltonian((w,), times, cells), [w], block, self.dims) for w in block
+        )
+        return sum(free, np.diag(self._rates[block]))
 
     def bandwidth(self, operator: np.ndarray | None, wires: Wires) -> float:
         return self._whole.bandwidth(operator, wires) + self._joint_width(wires)

@@ -9,7 +9,6 @@ from qudit_gcdd import ControlErrors, NoiseModel, gate_fidelity, save, sweep, tr
 from qudit_gcdd.backends import DrivenQuditBackend
 from qudit_gcdd.cli import main
 from qudit_gcdd.errors import DeviceLimitError, QuditGCDDWarning
-from qudit_gcdd.simulation.engines import dynamics
 from tests.driven.compiled import PAULI_Z, RAISING, circuit, hadamard, qubits
 
 FLIP = circuit(("x", 0), dims=[2])
@@ -51,8 +50,7 @@ def test_a_sweep_counts_the_amplitude_error_of_its_backend():
 
 
 def test_the_zero_of_energy_costs_no_steps(monkeypatch):
-    pytest.importorskip("qiskit_dynamics")
-    library, calls = dynamics._library(), []
+    library, calls = pytest.importorskip("qiskit_dynamics"), []
     solve = library.solve_ode
 
     def counted(*arguments, **options):

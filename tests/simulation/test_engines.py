@@ -315,9 +315,9 @@ def test_a_long_wait_for_the_default_engine_is_announced():
     with pytest.raises(QuditGCDDWarning, match=r'minutes.*engine="native"'):
         verify(
             transpile(
-                random_circuit([3] * 3, 12, np.random.default_rng(0)), frequency_multipliers=[1] * 3
+                random_circuit([3] * 4, 40, np.random.default_rng(0)), frequency_multipliers=[1] * 4
             ),
-            paper_noise([3] * 3),
+            paper_noise([3] * 4),
         )
 
 

@@ -8,7 +8,6 @@ A jump operator J has no memory: it is the term with A = J^+ and L = J / 2. Gamm
 loss from the levels.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.linalg.quadrature import Rule
+from qudit_gcdd.linalg.quadrature import Rule, legendre_values
 from qudit_gcdd.linalg.tensor import Wires, dagger, extend
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.noise.terms import Term
+from qudit_gcdd.simulation.engines.picture import Picture
 from qudit_gcdd.simulation.evolution import LayerEvolution
+from qudit_gcdd.simulation.problem import Problem
 
 Memory = dict[int, np.ndarray]
 """For each term, by number, its memory matrices M_j, stacked."""
@@ -35,12 +36,18 @@ _RANK_ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Steps:
-    """`count` steps of `length` seconds in a row, from `start` within a layer."""
+    """`count` steps of `length` seconds in a row, from `start` within a layer.
+
+    If `fine` is not 0, the operators are projected on the rule's polynomials, from so many nodes in
+    each cell. Each cluster may then omit the change `omitted` in a step.
+    """
 
     start: float
     length: float
     count: int
     rule: Rule
+    fine: int = 0
+    omitted: float = 0.0
 
     @property
     def times(self) -> np.ndarray:
@@ -48,64 +55,69 @@ class Steps:
         return self.start + self.length * (np.arange(self.count)[:, None] + self.rule.nodes).ravel()
 
 
-class Dissipator(NamedTuple):
-    """One term L rho A - A L rho on every node, where A = left right^+ up to a constant.
+class Dissipators(NamedTuple):
+    """The terms L rho A - A L rho of a cluster, with the axes (node, term, ...), and Gamma.
 
-    `inner` is L. `number` is the index of the term, or None for spontaneous emission.
+    `operators` is A and `inner` is L. The cluster's terms come first, and then its jumps.
     """
 
-    number: int | None
-    left: np.ndarray
-    right: np.ndarray
+    operators: np.ndarray
     inner: np.ndarray
+    loss: np.ndarray | None
 
 
 class Cluster:
     """Wires that no gate of the layer and no term of the noise links to the others."""
 
     def __init__(
-        self, evolution: LayerEvolution, wires: Wires, terms: Sequence[Term], modes: Sequence[Modes]
+        self, problem: Problem, modes: Sequence[Modes], evolution: LayerEvolution, wires: Wires
     ) -> None:
-        self.evolution, self.wires, self.modes = evolution, wires, modes
-        self.size = math.prod(evolution.dims[wire] for wire in wires)
-        own = {number: term for number, term in enumerate(terms) if term.wires[0] in wires}
-        self.operators = {n: self._extend(term.operator, term.wires) for n, term in own.items()}
-        self.factors = {n: _factors(term, wires, evolution.dims) for n, term in own.items()}
-        self.emitters = [own for own in evolution.emitters if own[0] in wires]
+        self._picture = Picture(problem, modes, evolution, wires)
+        self.evolution, self.wires, self._terms, self._modes = (
+            evolution,
+            wires,
+            problem.terms,
+            modes,
+        )
+        self.size, self.numbers = self._picture.size, self._picture.numbers
+        self.quiet = not self._picture.kernels
 
     def empty_memory(self) -> Memory:
         """The memory of this layer alone, at its start."""
         shape = (self.size, self.size)
-        return {n: np.zeros((len(self.modes[n].rates), *shape), complex) for n in self.operators}
+        return {n: np.zeros((len(self._modes[n].rates), *shape), complex) for n in self.numbers}
 
-    def evaluate(
-        self, steps: Steps, memory: Memory
-    ) -> tuple[list[Dissipator], np.ndarray | None, Memory]:
-        """The dissipators and Gamma on all nodes, and the memory afterwards."""
-        times = steps.times
-        unitary = self.evolution.propagator(self.wires, times)
-        adjoint = np.ascontiguousarray(dagger(unitary))
+    def evaluate(self, steps: Steps, memory: Memory) -> tuple[Dissipators, Memory]:
+        """The dissipators on all nodes, and the memory afterwards."""
+        stack = self._projected(steps) if steps.fine else self._picture.at(steps.times)
+        outer = stack[:, : len(self.numbers) + self._picture.jumps]
+        inner, after = np.conjugate(outer.swapaxes(2, 3), order="C"), {}
+        inner[:, len(self.numbers) :] /= 2
+        for row, n in enumerate(self.numbers):
+            inner[:, row], after[n] = _convolve(inner[:, row], memory[n], self._modes[n], steps)
+        return Dissipators(outer, inner, stack[:, -1] if self._picture.lossy else None), after
 
-        def turned(columns: np.ndarray) -> np.ndarray:
-            return (adjoint.reshape(-1, self.size) @ columns).reshape(len(times), self.size, -1)
+    def factors(self, outer: np.ndarray, steps: Steps) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each A in `outer`, thin matrices on the nodes with left right^+ = A + a constant."""
+        identity = np.broadcast_to(np.eye(self.size), (len(outer), self.size, self.size))
+        found = [(own, identity) for own in outer.swapaxes(0, 1)]
+        if not steps.fine:  # a projection has full rank
+            rows = dagger(self.evolution.propagator(self.wires, steps.times)).reshape(-1, self.size)
+            for row, number in enumerate(self.numbers):
+                own = _factors(self._terms[number], self.wires, self.evolution.dims)
+                left, right = ((rows @ x).reshape(len(outer), self.size, -1) for x in own)
+                found[row] = left, right
+        return found
 
-        dissipators, after, loss = [], {}, None
-        for number, operator in self.operators.items():
-            source = turned(dagger(operator)) @ unitary
-            inner, after[number] = _convolve(source, memory[number], self.modes[number], steps)
-            left, right = self.factors[number]
-            dissipators.append(Dissipator(number, turned(left), turned(right), inner))
-        cells = (times * self.evolution.cells / self.evolution.duration).astype(int)
-        for own in self.emitters:
-            jumps, rate = (self._extend(x, own) for x in self.evolution.scattering(own, cells))
-            for jump in jumps.swapaxes(0, 1):
-                lowered = adjoint @ jump
-                dissipators.append(Dissipator(None, adjoint, lowered, lowered @ unitary / 2))
-            loss = adjoint @ rate @ unitary + (0 if loss is None else loss)
-        return dissipators, loss, after
-
-    def _extend(self, operator: np.ndarray, wires: Wires) -> np.ndarray:
-        return extend(operator, wires, self.wires, self.evolution.dims)
+    def _projected(self, steps: Steps) -> np.ndarray:
+        cell, order = self.evolution.duration / self.evolution.cells, steps.rule.order
+        start, cells = round(steps.start / cell), round(steps.length / cell)
+        series = self._picture.projected(
+            start, cells, steps.count, order, steps.fine, steps.omitted
+        )
+        rows = series.reshape(steps.count, order, -1).view(float)
+        values = (legendre_values(steps.rule.nodes, order) @ rows).view(complex)
+        return values.reshape(-1, *series.shape[2:])
 
 
 def _convolve(

@@ -8,19 +8,28 @@ benchmarks/paths.py compares:
 
 - Dense. Every term of the Dyson series in G costs matrix products on the whole register.
 - Split. G = N + F, where the near part N is a sum of small superoperators, one for each small
-  cluster. It is cheap to iterate. The far part F is dense, but where all clusters are small it is
-  weak, and is applied only once or twice.
+  cluster, and its map is the product of theirs. The far part F is dense, but where all clusters are
+  small it is weak. In the picture of N it is applied only once or twice.
+
+The dense products give only the change of the state, which is small. They are made in single
+precision in those steps where its rounding is well within the error allowed.
 """
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from qudit_gcdd._graphs import connected_groups
+from qudit_gcdd.linalg.quadrature import gauss_rule
 from qudit_gcdd.noise.fitting.modes import Modes
-from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Dissipator, Memory, Steps
-from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum, size_of
-from qudit_gcdd.simulation.engines.native.past import Arrangement, Past
-from qudit_gcdd.simulation.engines.native.products import DenseGenerator
-from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis, superoperators
+from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Dissipators, Memory, Steps
+from qudit_gcdd.simulation.engines.native.dyson import dyson_sum
+from qudit_gcdd.simulation.engines.native.past import Arrangement, Past, Recalled
+from qudit_gcdd.simulation.engines.native.products import DenseGenerator, FarTerm
+from qudit_gcdd.simulation.engines.native.split import far_order, resampled, split_step
+from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis, map_changes
 from qudit_gcdd.simulation.evolution import LayerEvolution
 from qudit_gcdd.simulation.problem import Problem
 
@@ -34,9 +43,11 @@ _SUPEROPERATOR_PRICE = 4
 """A judgement: building an entry of a superoperator costs four steps of a matrix product. So a
 cluster of dimension n is small in a register of dimension D if 4 n^4 < D^3."""
 
-_LEAST_STRENGTH = 0.1
-"""A judgement: N is taken to change its input by a tenth at least, since it may leave the state
-alone and still act on what F makes of it."""
+_SINGLE = float(np.finfo(np.float32).eps) / 2
+"""The relative error of a number in single precision."""
+
+_SHARE = 1 / 4
+"""The part of a step's error for each of: the earlier memory, the nodes of F, and rounding."""
 
 
 class DensityStepper:
@@ -50,119 +61,143 @@ class DensityStepper:
         if size <= _WHOLE_UP_TO:
             links.append(tuple(range(len(problem.dims))))
         groups = connected_groups(len(problem.dims), links)
-        clusters = [Cluster(evolution, group, problem.terms, modes) for group in groups]
+        clusters = [Cluster(problem, modes, evolution, group) for group in groups]
         sizes = [cluster.size for cluster in clusters]
         self._arrangement, self._basis = Arrangement(clusters, evolution.dims), ProductBasis(sizes)
         self._small = [size >= _SPLIT_FROM and _SUPEROPERATOR_PRICE * n**4 < size**3 for n in sizes]
-        self._buffers: dict[object, np.ndarray] = {}
+        self._norms = [term.norm for term in problem.terms]
         self._past = Past(past, self._arrangement, modes)
+        self.clusters = len(clusters)
         self.initial_memory = self._past.local
 
-    def batch(self, nodes: int) -> int:
+    def batch(self, nodes: int, held: int) -> int:
         """How many steps to take in one call."""
         return 1
 
     def advance(
-        self, steps: Steps, states: np.ndarray, memory: Memory, error: float
+        self, steps: Steps, states: np.ndarray, memory: Memory, error: float, trial: bool = False
     ) -> tuple[np.ndarray, Memory]:
-        """The state after the step, and the memory."""
+        """The state after the step, and the memory. A `trial` of N's nodes may leave out F."""
         state = np.ascontiguousarray(self._arrangement.arranged(states[0]).T)
-        near, far, after = self._generator(steps, memory)
-        if near:
-            change = _split_change(state, self._basis, near, far, steps, error)
+        found: dict[int, Dissipators] = {}
+        after: Memory = {}
+        for index, cluster in enumerate(self._arrangement.clusters):
+            if not cluster.quiet:
+                found[index], own = cluster.evaluate(steps, memory)
+                after |= own
+        small = [index for index in found if self._small[index]]
+        maps = {k: map_changes(found[k], steps, error / (2 * len(small))) for k in small}
+        own_nodes = len(small) == len(found) and steps.rule.panels == 1
+        allowed = _SHARE * error / max(float(np.linalg.norm(state)), error)
+        reach = 4 * steps.length * np.array(self._norms)
+        recalled = {
+            number: past
+            for number in range(0 if trial and own_nodes else len(reach))
+            if (past := self._past.recall(number, steps, allowed / reach.sum()))
+        }
+        strength = self._strength(found, recalled, reach) / math.sqrt(len(steps.rule.nodes))
+        if own_nodes and recalled:
+            slow = max(len(past.matrices) for past in recalled.values())
+            operators = (own.operators for own in found.values())
+            rule = gauss_rule(far_order(operators, maps.values(), slow, allowed / strength))
+            steps = replace(steps, rule=rule)
+            maps = {
+                k: own._replace(nodes=resampled(own.nodes[0], rule)[None])
+                for k, own in maps.items()
+            }
+            recalled = {
+                n: r._replace(weights=resampled(r.weights, rule)) for n, r in recalled.items()
+            }
+            found = {
+                k: own._replace(operators=resampled(own.operators, rule))
+                for k, own in found.items()
+            }
+        single = len(self._arrangement.clusters) > 1 and _SINGLE * strength <= allowed
+        far = self._far(found, recalled, steps, np.complex64 if single else complex)
+        if small:
+            state = split_step(state, self._basis, maps, far, steps, error / 2)
         else:
-            change = _dense_change(state, far, steps, error)
-        return self._arrangement.restored((state + change).T)[None, None], after
+            state = state + _dense_change(state, far, steps, error)
+        return self._arrangement.restored(state.T)[None, None], after
 
     def finish(self, memory: Memory) -> Memory:
         """The memory of all layers so far, in the laboratory frame at the end of this one."""
-        self._buffers, evolution = {}, self._evolution
         return {
-            n: evolution.finish(self._past.joined(n, index, memory[n], evolution.duration))
+            number: self._past.joined(number, index, memory[number], self._evolution)
             for index, cluster in enumerate(self._arrangement.clusters)
-            for n in cluster.operators
+            for number in cluster.numbers
         }
 
-    def _generator(
-        self, steps: Steps, memory: Memory
-    ) -> tuple[dict[int, np.ndarray], DenseGenerator, Memory]:
-        """N for each small cluster, F = G - N, and the memory after the step."""
-        near: dict[int, np.ndarray] = {}
-        after: Memory = {}
-        far = DenseGenerator(self._buffer("drift", steps))
-        far.drift[...] = 0
-        for index, cluster in enumerate(self._arrangement.clusters):
-            dissipators, loss, own = cluster.evaluate(steps, memory)
-            after |= own
-            if self._small[index] and (dissipators or loss is not None):
-                near[index] = superoperators(dissipators, loss)
-                dissipators = [term for term in dissipators if term.number in self._past]
-            elif loss is not None:
-                self._arrangement.blocks(far.drift, index)[...] += loss[:, None, None] / 2
-            if dissipators:
-                widened = [self._far(term, index, k, steps) for k, term in enumerate(dissipators)]
-                far.add(widened, self._arrangement.above(index))
-        return near, far, after
+    def _strength(
+        self, found: dict[int, Dissipators], recalled: dict[int, Recalled], reach: np.ndarray
+    ) -> float:
+        """h |F| on a typical state, with the nodes added in squares. `reach` is 4 h |A|."""
+        sizes = [reach[n] * np.linalg.norm(past.matrices) for n, past in recalled.items()]
+        for index, (_, inner, loss) in found.items():
+            cluster = self._arrangement.clusters[index]
+            if not self._small[index]:
+                own = np.linalg.norm(
+                    inner[:, : len(cluster.numbers)] * reach[cluster.numbers, None, None]
+                )
+                # What the drive scatters is not weighed, and so rules out single precision.
+                sizes.append(
+                    own * math.sqrt(self._arrangement.size / cluster.size)
+                    if loss is None
+                    else math.inf
+                )
+        return math.hypot(*sizes) / math.sqrt(self._arrangement.size)
 
-    def _far(self, term: Dissipator, index: int, position: int, steps: Steps) -> Dissipator:
-        """The term's part of F: L = sum of c_j R_j(t), plus L_cluster (x) 1 unless N has that."""
-        if len(self._arrangement.clusters) == 1:
-            return term
-        inner = self._buffer((index, position), steps)
-        self._past.recall(term.number, steps, inner)
-        if not self._small[index]:
-            self._arrangement.blocks(inner, index)[...] += term.inner[:, None, None]
-        return term._replace(inner=inner)
+    def _far(
+        self,
+        found: dict[int, Dissipators],
+        recalled: dict[int, Recalled],
+        steps: Steps,
+        dtype: type,
+    ) -> DenseGenerator:
+        """F = G - N."""
+        far = DenseGenerator(self._arrangement.size, dtype)
+        for index, dissipators in found.items():
+            cluster, small, terms = self._arrangement.clusters[index], self._small[index], []
+            for row, factors in enumerate(cluster.factors(dissipators.operators, steps)):
+                past = recalled.get(cluster.numbers[row]) if row < len(cluster.numbers) else None
+                if past or not small:
+                    own = None if small else dissipators.inner[:, row]
+                    inner = self._inner(past, own, index, dtype)
+                    terms.append(FarTerm(*factors, inner))
+            far.add(terms, None if small else dissipators.loss, self._arrangement.above(index))
+        return far
 
-    def _buffer(self, name: object, steps: Steps) -> np.ndarray:
-        """A matrix for each node. It is reused, as fresh memory is slow to touch."""
-        nodes, size = len(steps.rule.nodes), self._arrangement.size
-        if len(self._buffers.get(name, ())) < nodes:
-            self._buffers[name] = np.empty((nodes, size, size), complex)
-        return self._buffers[name][:nodes]
+    def _inner(
+        self, past: Recalled | None, local: np.ndarray | None, index: int, dtype: type
+    ) -> Callable[[slice], np.ndarray]:
+        """A term's L in F: the sum of c_j R_j(t), plus L_cluster (x) 1 unless N has that."""
+        size = self._arrangement.size
+        if local is not None and local.shape[-1] == size:
+            return local.__getitem__
+        if past:
+            past = Recalled(*(x.astype(dtype, copy=False) for x in past))
+
+        def inner(nodes: slice) -> np.ndarray:
+            if past:
+                total = (past.weights[nodes] @ past.matrices).reshape(-1, size, size)
+            elif local is not None:
+                total = np.zeros((len(local[nodes]), size, size), dtype)
+            if local is not None:
+                self._arrangement.blocks(total, index)[...] += local[nodes, None, None]
+            return total
+
+        return inner
 
 
 def _dense_change(
-    state: np.ndarray, generator: DenseGenerator, steps: Steps, error: float
+    state: np.ndarray, dense: DenseGenerator, steps: Steps, error: float
 ) -> np.ndarray:
     """The change over the step, for d rho / dt = G rho."""
-    rate = generator(np.broadcast_to(state, generator.drift.shape))[None]
-    norm = float(np.linalg.norm(state))
-    return dyson_sum(rate, lambda y: generator(y[0])[None], steps, norm, error).end[0]
+    parts = [(own, dense.on(own)) for own in dense.slabs(len(steps.rule.nodes))]
+    start: np.ndarray = state[None].astype(dense.dtype)
+    rate = np.concatenate([part(start) for _, part in parts])[None]
 
+    def generator(states: np.ndarray) -> np.ndarray:
+        return np.concatenate([part(states[0, own]) for own, part in parts])[None]
 
-def _split_change(
-    state: np.ndarray,
-    basis: ProductBasis,
-    local: dict[int, np.ndarray],
-    dense: DenseGenerator,
-    steps: Steps,
-    error: float,
-) -> np.ndarray:
-    """The change over the step, as a series in F whose every term is exact in N:
-
-    rho = rho_0 + rho_1 + ...,    d rho_0 / dt = N rho_0,    d rho_k / dt = N rho_k + F rho_(k-1),
-
-    where rho_0 starts from the state and the others from zero.
-    """
-
-    def near(rows: np.ndarray) -> np.ndarray:
-        return basis.apply(local, rows[0])[None]
-
-    def far(rows: np.ndarray) -> np.ndarray:
-        return basis.coefficients(dense(basis.matrices(rows[0])))[None]
-
-    start, norm = basis.coefficients(state[None]), float(np.linalg.norm(state))
-    rate = near(np.broadcast_to(start, (1, len(steps.rule.nodes), start.size)))
-    strength = max(steps.length * size_of(rate, steps) / norm, _LEAST_STRENGTH)
-    change = dyson_sum(rate, near, steps, norm, error / 2)
-
-    def response(rate: np.ndarray) -> Change:
-        """rho_k from F rho_(k-1). The norm passed is that of a state which N takes to this rate."""
-        source = steps.length * size_of(rate, steps) / strength
-        return dyson_sum(rate, near, steps, source + np.finfo(float).tiny, error / 2)
-
-    end = change.end
-    if dense:
-        end = end + dyson_sum(far(change.nodes + start), far, steps, norm, error, response).end
-    return basis.matrices(end)[0]
+    return dyson_sum(rate, generator, steps, float(np.linalg.norm(state)), error).end[0]

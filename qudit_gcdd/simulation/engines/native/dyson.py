@@ -33,13 +33,12 @@ class Change(NamedTuple):
 
 
 Generator = Callable[[np.ndarray], np.ndarray]
-Response = Callable[[np.ndarray], Change]
 
 
-def integral(rate: np.ndarray, steps: Steps) -> Change:
+def _integral(rate: np.ndarray, steps: Steps) -> Change:
     """The integral of a rate, with shape (step, node, ...), from the start of each step."""
     matrix = steps.length * np.vstack([steps.rule.running, steps.rule.weights])
-    total = (matrix @ _real_rows(rate)).view(rate.dtype)
+    total = (matrix.astype(rate.real.dtype) @ _real_rows(rate)).view(rate.dtype)
     total = total.reshape(len(rate), -1, *rate.shape[2:])
     return Change(total[:, :-1], total[:, -1])
 
@@ -50,7 +49,6 @@ def dyson_sum(
     steps: Steps,
     norm: float,
     error: float,
-    response: Response | None = None,
 ) -> Change:
     """The change in y over each step, for dy/dt = generator(y).
 
@@ -60,27 +58,26 @@ def dyson_sum(
         steps: The nodes.
         norm: The Frobenius norm of what `generator` was applied to, to give `rate`.
         error: The Frobenius norm below which the next term is left out.
-        response: The change that a rate makes, if another generator acts as well.
     """
     total = None
     for _ in range(_MAX_TERMS):
-        gain = steps.length * size_of(rate, steps) / norm
+        gain = steps.length * _size_of(rate, steps) / norm
         if not gain <= _MAX_GAIN:
             break
-        term = response(rate) if response else integral(rate, steps)
+        term = _integral(rate, steps)
         if total is None:
             total = term
         else:
             np.add(total.nodes, term.nodes, out=total.nodes)
             np.add(total.end, term.end, out=total.end)
-        norm = size_of(term.nodes, steps)
+        norm = _size_of(term.nodes, steps)
         if gain * norm <= error:
             return total
         rate = generator(term.nodes)
     raise StepTooLong
 
 
-def size_of(values: np.ndarray, steps: Steps) -> float:
+def _size_of(values: np.ndarray, steps: Steps) -> float:
     """|y| = sqrt(the mean over a step of Tr y^+ y), for the step where that is largest."""
     rows = _real_rows(values)
     squares = (rows[..., None, :] @ rows[..., None])[..., 0, 0]

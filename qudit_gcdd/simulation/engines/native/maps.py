@@ -11,8 +11,7 @@ import numpy as np
 from qudit_gcdd.linalg.generators import from_real, to_real
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Memory, Steps
-from qudit_gcdd.simulation.engines.native.dyson import dyson_sum
-from qudit_gcdd.simulation.engines.native.superoperators import superoperators
+from qudit_gcdd.simulation.engines.native.superoperators import map_changes
 from qudit_gcdd.simulation.evolution import LayerEvolution
 from qudit_gcdd.simulation.problem import Problem
 
@@ -28,24 +27,25 @@ class MapStepper:
     ) -> None:
         self._evolution, self._size = evolution, problem.size
         wires = tuple(range(len(problem.dims)))
-        self._cluster = Cluster(evolution, wires, problem.terms, modes)
+        self._cluster = Cluster(problem, modes, evolution, wires)
+        self.clusters = 1
         self.initial_memory = past or self._cluster.empty_memory()
 
-    def batch(self, nodes: int) -> int:
-        """How many steps to take in one call."""
+    def batch(self, nodes: int, held: int) -> int:
+        """How many steps to take in one call, if each is projected from `held` nodes."""
         memory = max((stack.size for stack in self.initial_memory.values()), default=0)
-        return max(1, _BATCH_ENTRIES // max(nodes * self._size**4, memory // 16))
+        return max(
+            1, _BATCH_ENTRIES // max(nodes * self._size**4, held * self._size**2, memory // 16)
+        )
 
     def advance(
-        self, steps: Steps, states: np.ndarray, memory: Memory, error: float
+        self, steps: Steps, states: np.ndarray, memory: Memory, error: float, trial: bool = False
     ) -> tuple[np.ndarray, Memory]:
         """The states after each step, and the memory after the last."""
-        dissipators, loss, memory = self._cluster.evaluate(steps, memory)
-        generator = superoperators(dissipators, loss)
-        generator = generator.reshape(steps.count, -1, *generator.shape[1:])
+        dissipators, memory = self._cluster.evaluate(steps, memory)
         # A channel's fidelity is an average over its columns, and a single state's is not.
         error *= math.sqrt(len(states))
-        changes = dyson_sum(generator, generator.__matmul__, steps, self._size, error).end
+        changes = map_changes(dissipators, steps, error).end
         columns = to_real(states).reshape(len(states), -1).T
         after = np.empty((steps.count, *columns.shape))
         for step, change in enumerate(changes):

@@ -10,14 +10,29 @@ Only m_j is fed during the layer. The remainder just decays, R_j(t) = exp(-z_j t
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import reorder
+from qudit_gcdd.linalg.tensor import apply, reorder
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Memory, Steps
 from qudit_gcdd.simulation.engines.native.products import cluster_blocks
+from qudit_gcdd.simulation.evolution import LayerEvolution
+
+_GONE = 1e-18
+"""A memory that has decayed by this factor is below the rounding of what has been added since."""
+
+_SLAB_ENTRIES = 2**16
+"""A judgement: a megabyte of complex numbers at a time stays in the processor's cache."""
+
+
+class Recalled(NamedTuple):
+    """A matrix on each node, as `weights` (node, k) times flat `matrices` (k, entry)."""
+
+    weights: np.ndarray
+    matrices: np.ndarray
 
 
 class Arrangement:
@@ -56,33 +71,64 @@ class Past:
         self.local: Memory = {}
         for index, cluster in enumerate(arrangement.clusters):
             self.local |= cluster.empty_memory()
-            for number in memory.keys() & cluster.operators.keys():
+            for number in memory.keys() & set(cluster.numbers):
                 memory[number] = np.ascontiguousarray(arrangement.arranged(memory[number]))
                 blocks = arrangement.blocks(memory[number], index)
                 self.local[number] = blocks.mean(axis=(1, 2))
                 blocks -= self.local[number][:, None, None]
         if len(arrangement.clusters) == 1:
             memory.clear()
+        self._norms = {
+            number: np.array([np.linalg.norm(matrix) for matrix in spread])
+            for number, spread in memory.items()
+        }
 
-    def __contains__(self, number: int | None) -> bool:
-        return number in self._spread
+    def recall(self, number: int, steps: Steps, error: float) -> Recalled | None:
+        """The sum of c_j exp(-z_j t) R_j on the nodes, unless it is below `error` on all of them.
 
-    def recall(self, number: int | None, steps: Steps, out: np.ndarray) -> None:
-        """Write the sum of c_j exp(-z_j t) R_j on each node to `out`."""
-        if number is None or number not in self._spread:
-            out[...] = 0
-            return
-        modes, spread = self._modes[number], self._spread[number]
+        It changes slowly, so that a few matrices span it, to within `error` in the Frobenius norm.
+        """
+        if number not in self._spread:
+            return None
+        modes, spread, norms = self._modes[number], self._spread[number], self._norms[number]
         weights = memory_rule(steps.rule, modes, steps.length).recall
         weights = weights * np.exp(-modes.rates * steps.start)
-        np.matmul(weights, spread.reshape(len(spread), -1), out=out.reshape(len(out), -1))
+        sizes = np.abs(weights).max(axis=0) * norms
+        live = np.flatnonzero(sizes > error / (2 * len(sizes)))
+        if not len(live):
+            return None
+        basis, values, _ = np.linalg.svd(weights[:, live] * norms[live], full_matrices=False)
+        basis = basis[:, values > error / (2 * math.sqrt(len(live)))]
+        if not basis.size:
+            return None
+        span = slice(live[0], live[-1] + 1)
+        matrices = basis.conj().T @ weights[:, span] @ spread[span].reshape(-1, spread[0].size)
+        return Recalled(basis, matrices)
 
-    def joined(self, number: int, index: int, local: np.ndarray, time: float) -> np.ndarray:
-        """M_j = m_j (x) 1 + exp(-z_j time) R_j, for a term of cluster `index`. It uses up R_j."""
-        rates, size = self._modes[number].rates, self._arrangement.size
+    def joined(
+        self, number: int, index: int, local: np.ndarray, evolution: LayerEvolution
+    ) -> np.ndarray:
+        """U (m_j (x) 1 + exp(-z_j t) R_j) U^+ at the layer's end, for a term of cluster `index`.
+
+        It uses up R_j.
+        """
+        arrangement, end = self._arrangement, np.array(evolution.duration)
+        decays, size = np.exp(-self._modes[number].rates * end), arrangement.size
+        turns = [evolution.propagator(cluster.wires, end) for cluster in arrangement.clusters]
+        sizes = [len(turn) for turn in turns]
         total = self._spread.pop(number, None)
         if total is None:
-            total = np.zeros((len(rates), size, size), complex)
-        total *= np.exp(-rates * time)[:, None, None]
-        self._arrangement.blocks(total, index)[...] += local[:, None, None]
-        return self._arrangement.restored(total)
+            total = np.zeros((len(decays), size, size), complex)
+        else:
+            total[np.abs(decays) < _GONE] = 0
+            live = np.flatnonzero(np.abs(decays) >= _GONE)
+            for part in np.array_split(live, 1 + len(live) * size**2 // _SLAB_ENTRIES):
+                own = total[part] * decays[part, None, None]
+                for side in (turns, [turn.conj() for turn in turns]) if len(part) else ():
+                    for axis, turn in enumerate(side):
+                        own = apply(turn, [axis], sizes, own)
+                    own = own.swapaxes(1, 2)
+                total[part] = own
+        turned = turns[index] @ local @ turns[index].conj().T
+        arrangement.blocks(total, index)[...] += turned[:, None, None]
+        return arrangement.restored(total)

@@ -21,6 +21,7 @@ from qudit_gcdd.simulation.engines.native.density import DensityStepper
 from qudit_gcdd.simulation.engines.native.dyson import StepTooLong
 from qudit_gcdd.simulation.engines.native.maps import MapStepper
 from qudit_gcdd.simulation.engines.native.ringing import Ringing, ringing
+from qudit_gcdd.simulation.engines.picture import TooRough, worth_projecting
 from qudit_gcdd.simulation.engines.redfield import RedfieldEngine
 from qudit_gcdd.simulation.evolution import LayerEvolution
 from qudit_gcdd.simulation.limits import Cost
@@ -31,11 +32,11 @@ Stepper = MapStepper | DensityStepper
 _MAPS_UP_TO = 6
 """The largest state that is stepped by maps. In benchmarks/paths.py they win at 6 and lose at 9."""
 
-_MAX_PHASE = 56.0
+_MAX_PHASE = 64.0
 """A judgement, in radians: a longer step needs hardly fewer nodes per radian, and its integration
 matrix grows as their square."""
 
-_MAX_ORDER = 64
+_MAX_ORDER = 72
 """A judgement: about one and a half times the nodes that `_MAX_PHASE` needs. Beyond, halve the
 step."""
 
@@ -59,8 +60,14 @@ first three layers, with a sixth more nodes."""
 _UNITARY_FLOPS, _MAP_FLOPS, _DENSITY_FLOPS = 5e10, 4e10, 1e11
 """A judgement of a desktop's speed in matrix products. It only decides what `Limits` refuses."""
 
-_MAP_TERM_SECONDS, _DENSITY_TERM_SECONDS, _ENTRY_SECONDS = 2e-6, 1e-5, 2e-8
+_MAP_TERM_SECONDS, _DENSITY_TERM_SECONDS, _ENTRY_SECONDS = 2e-6, 1e-5, 1.2e-8
 """Likewise, for one node: NumPy's calls for one term, and the passes over one matrix entry."""
+
+_HELD_NODE = 0.05
+"""Likewise: a node that is only projected, over one of the equation."""
+
+_PROJECTIONS = 3
+"""A judgement: if twice adding nodes has not helped, the samples themselves are too rough."""
 
 _NODES_PER_DECAY = 30
 """A judgement: without control, each decay time takes about one step, of this many nodes."""
@@ -71,35 +78,66 @@ _MEMORY_COPIES = 1.3
 
 @dataclass(frozen=True)
 class _Grid:
-    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth part."""
+    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth part.
+
+    If `fine` is not 0, a step is one smooth part, projected from so many nodes in each cell.
+    """
 
     evolution: LayerEvolution
     cells: float
     order: int
+    fine: int = 0
 
     @classmethod
     def for_bandwidth(
-        cls, evolution: LayerEvolution, bandwidth: float, longest: float, error: float
+        cls,
+        evolution: LayerEvolution,
+        bandwidth: float,
+        trend: float | None,
+        longest: float,
+        error: float,
     ) -> "_Grid":
-        """The longest steps with w h <= `_MAX_PHASE`, and their nodes."""
-        phase = bandwidth * evolution.duration / evolution.cells
-        cells = 2.0 ** math.floor(math.log2(min(longest, evolution.cells)))
-        while phase * cells > _MAX_PHASE:
+        """The longest steps with w h <= `_MAX_PHASE`. With a `trend`, they may be projected."""
+        cell = evolution.duration / evolution.cells
+
+        def longest_for(frequency: float) -> float:
+            cells = 2.0 ** math.floor(math.log2(min(longest, evolution.cells)))
+            while frequency * cell * cells > _MAX_PHASE:
+                cells /= 2
+            return cells
+
+        cells = longest_for(bandwidth)
+        if evolution.smooth:
+            return cls(
+                evolution,
+                cells,
+                max(order_for(bandwidth * cell * cells, error), _LEAST_SMOOTH_ORDER),
+            )
+        fine = max(order_for(bandwidth * cell * min(cells, 1), error), 2)
+        if trend is not None and cells >= 1:
+            many = longest_for(trend)
+            order = max(order_for(trend * cell * many, error), _LEAST_SMOOTH_ORDER)
+            if worth_projecting(many, fine, order):
+                return cls(evolution, many, order, fine)
+        while cells > 1 and cells * fine > _NODES_PER_STEP:
             cells /= 2
-        order = order_for(phase * (cells if evolution.smooth else min(cells, 1)), error)
-        order = max(order, _LEAST_SMOOTH_ORDER if evolution.smooth else 2)
-        while not evolution.smooth and cells > 1 and cells * order > _NODES_PER_STEP:
-            cells /= 2
-        return cls(evolution, cells, order)
+        return cls(evolution, cells, fine)
 
     @property
     def nodes(self) -> int:
-        return len(self.steps(0, self.cells, 1).rule.nodes)
+        return len(self.steps(0, self.cells, 1, 0).rule.nodes)
 
-    def steps(self, start: float, cells: float, count: int) -> Steps:
+    def finer(self) -> "_Grid":
+        return replace(self, order=self.order + max(1, self.order // _ORDER_PARTS))
+
+    def steps(self, start: float, cells: float, count: int, omitted: float) -> Steps:
         cell = self.evolution.duration / self.evolution.cells
-        rule = gauss_rule(self.order, 1 if self.evolution.smooth else max(1, int(cells)))
-        return Steps(start * cell, cells * cell, count, rule)
+        if self.fine and worth_projecting(cells, self.fine, self.order / 2):
+            return Steps(
+                start * cell, cells * cell, count, gauss_rule(self.order), self.fine, omitted
+            )
+        panels = 1 if self.evolution.smooth else max(1, int(cells))
+        return Steps(start * cell, cells * cell, count, gauss_rule(self.fine or self.order, panels))
 
 
 class NativeEngine(RedfieldEngine):
@@ -114,8 +152,16 @@ class NativeEngine(RedfieldEngine):
         if problem.unitary:
             return Cost(layers * batch * 32 * size**3 / _UNITARY_FLOPS, 16 * 8 * batch * size**2)
         nodes, widest = 0.0, 1
-        for evolution, bandwidth in zip(problem.evolutions(), problem.bandwidths, strict=True):
-            grid = _Grid.for_bandwidth(evolution, bandwidth, problem.stride(evolution), problem.tol)
+        for number, evolution in enumerate(problem.evolutions()):
+            # Jump operators are seldom smooth enough to be projected.
+            frequencies = (
+                problem.bandwidths[number],
+                None if problem.jumps else problem.trends[number],
+            )
+            grid = _Grid.for_bandwidth(
+                evolution, *frequencies, problem.stride(evolution), problem.tol
+            )
+            nodes += grid.fine * evolution.cells * _HELD_NODE
             nodes += grid.nodes * (evolution.cells / grid.cells + 2)
             nodes += self._ringing.frequency * min(self._ringing.seconds, evolution.duration)
             widest = max(widest, grid.nodes * 4 // 3)
@@ -129,7 +175,7 @@ class NativeEngine(RedfieldEngine):
             per_node += 6 * size**6 / _MAP_FLOPS
             return Cost(nodes * per_node, 8 * (4 * widest + 12) * size**4 + 3 * memory)
         per_node = dissipators * (
-            _DENSITY_TERM_SECONDS + _ENTRY_SECONDS * size**2 + 6 * size**3 / _DENSITY_FLOPS
+            _DENSITY_TERM_SECONDS + _ENTRY_SECONDS * size**2 + 3 * size**3 / _DENSITY_FLOPS
         )
         return Cost(
             nodes * per_node, 16 * widest * (dissipators + 6) * size**2 + _MEMORY_COPIES * memory
@@ -147,7 +193,7 @@ class NativeEngine(RedfieldEngine):
                     yield Snapshot(evolution, mark[None], states[None])
             else:
                 walk = _Walk(problem, evolution, kind(problem, self.modes, evolution, past), states)
-                yield from walk.run(problem.bandwidths[number], self._ringing, confirmed)
+                yield from walk.run(number, self._ringing, confirmed)
                 states = walk.states
                 if number + 1 < len(problem.bandwidths):
                     past = walk.stepper.finish(walk.memory)
@@ -156,7 +202,7 @@ class NativeEngine(RedfieldEngine):
     @cached_property
     def _ringing(self) -> Ringing:
         problem = self.problem
-        slowest, duration = min(problem.bandwidths), problem.schedule.duration
+        slowest, duration = min(*problem.bandwidths, *problem.trends), problem.schedule.duration
         return ringing(problem.terms, self.modes, slowest, duration, problem.tol)
 
     @property
@@ -174,34 +220,40 @@ class _Walk:
         self.states, self.memory = states, stepper.initial_memory
         self.position = self.end = 0.0
 
-    def run(
-        self, bandwidth: float, fast: Ringing, confirmed: Counter[object]
-    ) -> Iterator[Snapshot]:
+    def run(self, number: int, fast: Ringing, confirmed: Counter[object]) -> Iterator[Snapshot]:
         """Step to the end of the layer: finely while the baths ring, then in steps that double."""
         cells = self.evolution.cells
-        if fast.frequency > bandwidth:
+        bandwidth, trend = self.problem.bandwidths[number], self.problem.trends[number]
+        if fast.frequency > min(bandwidth, trend):
             cell = self.evolution.duration / cells
             end = 2.0 ** math.ceil(math.log2(fast.seconds / cell))
-            yield from self._until(min(end, cells), bandwidth + fast.frequency, confirmed)
+            yield from self._until(
+                min(end, cells), bandwidth + fast.frequency, trend + fast.frequency, confirmed
+            )
             while end < min(cells, self.problem.stride(self.evolution)):
                 end *= 2
-                yield from self._until(min(end, cells), bandwidth, confirmed)
+                yield from self._until(min(end, cells), bandwidth, trend, confirmed)
         if self.position < cells:
-            yield from self._until(cells, bandwidth, confirmed)
+            yield from self._until(cells, bandwidth, trend, confirmed)
 
     def _until(
-        self, end: float, bandwidth: float, confirmed: Counter[object]
+        self, end: float, bandwidth: float, trend: float, confirmed: Counter[object]
     ) -> Iterator[Snapshot]:
-        """Step to the cell `end`, with shorter steps from wherever they are needed."""
-        self.end = end
+        """Step to the cell `end`, with shorter or finer steps from wherever they are needed."""
+        self.end, rough = end, 0
         longest = min(self.problem.stride(self.evolution), end - self.position)
-        for _ in range(_MAX_HALVINGS):
-            grid = _Grid.for_bandwidth(self.evolution, bandwidth, longest, self.problem.tol)
+        for _ in range(_MAX_HALVINGS + _PROJECTIONS):
+            smooth = trend if rough < _PROJECTIONS else None
+            grid = _Grid.for_bandwidth(self.evolution, bandwidth, smooth, longest, self.problem.tol)
+            for _ in range(rough if grid.fine else 0):
+                grid = grid.finer()
             try:
                 yield from self._reports(self._refined(grid, confirmed))
                 return
             except StepTooLong:
                 longest = grid.cells / 2
+            except TooRough:
+                rough += 1
         raise SolverError(
             f"the equation could not be solved to tol near t = {self.evolution.start:g} s: the "
             f"noise is far too strong for a second-order equation; check its units"
@@ -215,15 +267,15 @@ class _Walk:
         `confirmed` counts the layers in a row in which a grid has needed no more nodes. From the
         third on, it is tested again only when that count has doubled.
         """
-        key = grid.cells, grid.order
+        key = grid.cells, grid.order, grid.fine
         confirmed[key] += 1
         if confirmed[key] > _ALWAYS_TESTED and confirmed[key].bit_count() > 1:
             return grid
         cells, count = self._next_steps(grid, _TESTED_STEPS)
-        coarse = self._advance(grid, cells, count)[0][-1]
+        coarse = self._advance(grid, cells, count, trial=True)[0][-1]
         while grid.order < _MAX_ORDER:
-            finer = replace(grid, order=grid.order + max(1, grid.order // _ORDER_PARTS))
-            fine = self._advance(finer, cells, count)[0][-1]
+            finer = grid.finer()
+            fine = self._advance(finer, cells, count, trial=True)[0][-1]
             change = np.linalg.norm(fine - coarse) / math.sqrt(len(fine))
             if change <= 2 * count * self._allowed(cells):
                 return grid
@@ -246,11 +298,16 @@ class _Walk:
         """The length and number of the steps of one call. They shorten to fit the end."""
         left = self.end - self.position
         cells = min(grid.cells, 2.0 ** math.floor(math.log2(left)))
-        return cells, int(min(left // cells, self.stepper.batch(grid.nodes), most))
+        return cells, int(
+            min(left // cells, self.stepper.batch(grid.nodes, int(cells * grid.fine)), most)
+        )
 
-    def _advance(self, grid: _Grid, cells: float, count: int) -> tuple[np.ndarray, Memory]:
-        steps = grid.steps(self.position, cells, count)
-        return self.stepper.advance(steps, self.states, self.memory, self._allowed(cells))
+    def _advance(
+        self, grid: _Grid, cells: float, count: int, trial: bool = False
+    ) -> tuple[np.ndarray, Memory]:
+        error = self._allowed(cells)
+        steps = grid.steps(self.position, cells, count, error / self.stepper.clusters)
+        return self.stepper.advance(steps, self.states, self.memory, error, trial)
 
     def _allowed(self, cells: float) -> float:
         """A step's part of the quarter of `tol` that is left to the Dyson series."""

@@ -10,25 +10,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from qudit_gcdd.linalg.tensor import dagger
-from qudit_gcdd.simulation.engines.native.coefficients import Dissipator
+from qudit_gcdd.simulation.engines.native.coefficients import Dissipators, Steps
+from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
 
 _SLAB_ENTRIES = 2**16
 """A judgement: a megabyte of complex numbers at a time stays in the processor's cache."""
 
 
-def superoperators(dissipators: list[Dissipator], loss: np.ndarray | None) -> np.ndarray:
+def map_changes(dissipators: Dissipators, steps: Steps, error: float) -> Change:
+    """Phi - 1 on each step, for d Phi / dt = G(t) Phi from Phi = 1."""
+    generator = _superoperators(*dissipators)
+    generator = generator.reshape(steps.count, -1, *generator.shape[1:])
+    return dyson_sum(generator, generator.__matmul__, steps, dissipators.operators.shape[-1], error)
+
+
+def _superoperators(outer: np.ndarray, inner: np.ndarray, loss: np.ndarray | None) -> np.ndarray:
     """The real matrix, on each node, of
 
     G rho = sum of (L rho A + h.c.) + K rho + rho K^+,    K = -(sum of A L) - Gamma / 2.
 
     If (G rho)_ab = T_abcd rho_cd, then on the stored Re + Im it is Re T_abcd + Im T_abdc.
     """
-    if dissipators:
-        outer = np.stack([term.left @ dagger(term.right) for term in dissipators], axis=1)
-        inner = np.stack([term.inner for term in dissipators], axis=1)
-    else:
-        assert loss is not None
-        outer = inner = loss[:, None][:, :0]
     nodes, count, size, _ = inner.shape
     rows = count * size
     drift = outer.swapaxes(1, 2).reshape(nodes, size, rows) @ inner.reshape(nodes, rows, size)
@@ -56,31 +58,22 @@ class ProductBasis:
         self._paired = [axis for k in range(count) for axis in (k, count + k)]
 
     def coefficients(self, transposed: np.ndarray) -> np.ndarray:
-        """A row of Tr(B rho) for each transposed rho, over the products B of basis operators."""
-        rows = np.empty((len(transposed), transposed[0].size))
-        for row, matrix in zip(rows, transposed, strict=True):
-            tensor = matrix.reshape(self._sizes * 2).transpose(self._paired)
-            row[:] = self._mix(np.ascontiguousarray(tensor), 1j).real.ravel()
-        return rows
+        """Tr(B rho) from a transposed rho, over the products B of basis operators."""
+        tensor = transposed.reshape(self._sizes * 2).transpose(self._paired)
+        return self._mix(np.ascontiguousarray(tensor), 1j).real.ravel()
 
-    def matrices(self, rows: np.ndarray) -> np.ndarray:
+    def matrix(self, row: np.ndarray) -> np.ndarray:
         """The inverse of `coefficients`: rho = sum of Tr(B rho) B, transposed."""
-        size = math.prod(self._sizes)
-        result = np.empty((len(rows), size, size), complex)
-        for matrix, row in zip(result, rows, strict=True):
-            tensor = self._mix(row.reshape(np.repeat(self._sizes, 2)), -1j)
-            matrix.reshape(self._sizes * 2).transpose(self._paired)[...] = tensor
-        return result
+        tensor = self._mix(row.reshape(np.repeat(self._sizes, 2)), -1j)
+        return tensor.transpose(np.argsort(self._paired)).reshape(math.prod(self._sizes), -1)
 
-    def apply(self, generators: dict[int, np.ndarray], rows: np.ndarray) -> np.ndarray:
-        """The sum of 1 (x) G_c (x) 1 over the clusters c in `generators`, on each node's row."""
-        result = np.zeros(rows.shape)
-        for cluster, stack in generators.items():
+    def apply(self, maps: dict[int, np.ndarray], row: np.ndarray) -> np.ndarray:
+        """The product of 1 (x) Phi_c (x) 1 over the clusters c in `maps`, on a row."""
+        for cluster, own in maps.items():
             above = math.prod(self._sizes[: len(self._sizes) - 1 - cluster]) ** 2
-            for rate, row, generator in zip(result, rows, stack, strict=True):
-                tensor = row.reshape(above, len(generator), -1)
-                rate += (generator @ tensor if cluster else tensor[..., 0] @ generator.T).ravel()
-        return result
+            tensor = row.reshape(above, len(own), -1)
+            row = (own @ tensor if cluster else tensor[..., 0] @ own.T).ravel()
+        return row
 
     def _mix(self, tensor: np.ndarray, unit: complex) -> np.ndarray:
         """((1 + unit) X + (1 - unit) X^T) / 2 on each cluster."""

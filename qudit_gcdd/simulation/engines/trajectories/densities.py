@@ -84,6 +84,10 @@ class NoisyEvolution(LayerEvolution):
         """That without noise, and the widest shift by the noise. Its small harmonics are not in."""
         return self._quiet.bandwidth(operator, wires) + self._shift(wires)
 
+    def trend(self, operator: np.ndarray | None, wires: Wires) -> float:
+        """That without noise, and the widest shift by the noise."""
+        return self._quiet.trend(operator, wires) + self._shift(wires)
+
     def width(self, wires: Wires) -> float:
         """That without noise, and the widest shift by the noise."""
         return self._quiet.width(wires) + self._shift(wires)

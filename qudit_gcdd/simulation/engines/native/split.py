@@ -1,0 +1,86 @@
+"""A step for G = N + F, where N is a sum over small clusters and F is dense but weak."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from qudit_gcdd.linalg.quadrature import Rule, legendre_analysis, legendre_values
+from qudit_gcdd.simulation.engines.native.coefficients import Steps
+from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
+from qudit_gcdd.simulation.engines.native.products import DenseGenerator
+from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis
+
+
+def split_step(
+    state: np.ndarray,
+    basis: ProductBasis,
+    maps: dict[int, Change],
+    dense: DenseGenerator,
+    steps: Steps,
+    error: float,
+) -> np.ndarray:
+    """The state after the step. With the map Phi(t) of N, it is Phi sigma, where
+
+    d sigma / dt = Phi^-1 F Phi sigma.
+    """
+    row = basis.coefficients(state)
+    if dense:
+        real: np.dtype = np.finfo(dense.dtype).dtype
+        forward = {
+            k: (own.nodes[0] + np.eye(own.end.shape[1])).astype(real) for k, own in maps.items()
+        }
+        backward = {k: np.linalg.inv(own) for k, own in forward.items()}
+
+        def generator(rows: np.ndarray) -> np.ndarray:
+            rates = np.empty(rows.shape, real)
+            for nodes in dense.slabs(len(steps.rule.nodes)):
+                own = range(nodes.start, nodes.stop)
+                given = [
+                    basis.apply({k: m[n] for k, m in forward.items()}, rows[0, n]) for n in own
+                ]
+                found = dense.on(nodes)(np.array([basis.matrix(x) for x in given]))
+                for n, rate in zip(own, found, strict=True):
+                    rates[0, n] = basis.apply(
+                        {k: m[n] for k, m in backward.items()}, basis.coefficients(rate)
+                    )
+            return rates
+
+        rate = generator(np.broadcast_to(row.astype(real), (1, len(steps.rule.nodes), row.size)))
+        row = row + dyson_sum(rate, generator, steps, float(np.linalg.norm(row)), error).end[0]
+    ends = {k: own.end[0] + np.eye(own.end.shape[1]) for k, own in maps.items()}
+    return basis.matrix(basis.apply(ends, row))
+
+
+def far_order(
+    operators: Iterable[np.ndarray], maps: Iterable[Change], slow: int, error: float
+) -> int:
+    """The fewest nodes that integrate F Phi to a relative `error`.
+
+    N needs nodes for products of several A. But F holds one A, times a memory of degree `slow`.
+    With the Legendre coefficients a_k of A and p_k of Phi, projected on m polynomials, m nodes miss
+
+        sum over k >= m of a_k p_k,    and alias    sum over k < m of a_(2 m - k - slow) p_k.
+    """
+
+    def spectrum(values: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(
+            legendre_analysis(len(values)) @ values.reshape(len(values), -1), axis=1
+        )
+
+    spectra = [spectrum(own) for own in operators if own.size]
+    a = np.max([own / np.linalg.norm(own) for own in spectra], axis=0)
+    p = (
+        2 * sum(spectrum(own.nodes[0]) / np.sqrt(own.end.shape[1]) for own in maps)
+        + np.eye(len(a))[0]
+    )
+    tails = np.append(np.maximum.accumulate(a[::-1])[::-1], np.zeros(len(a)))
+    for m in range(slow + 1, len(a)):
+        if a[m:] @ p[m:] + tails[2 * m - slow - np.arange(m)] @ p[:m] <= error:
+            return m
+    return len(a)
+
+
+def resampled(values: np.ndarray, rule: Rule) -> np.ndarray:
+    """Values on Gauss nodes, projected on the polynomials of `rule` and given on its nodes."""
+    matrix = legendre_values(rule.nodes, rule.order) @ legendre_analysis(len(values))[: rule.order]
+    return np.tensordot(matrix, values, 1)
