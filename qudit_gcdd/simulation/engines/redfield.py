@@ -48,8 +48,8 @@ class RedfieldEngine(DensityEngine):
     def noise_rate(self) -> float:
         """About the fastest, in 1/s, that the baths can change a state, with or without control."""
         lowest = 1 / self.problem.schedule.duration
-        frequencies = np.geomspace(lowest, lowest + max(self.problem.bandwidths), 40)
-        points = lowest + 1j * np.r_[-frequencies, 0, frequencies]
+        frequencies = lowest * (1 + max(self.problem.bandwidths) / lowest) ** (np.arange(40) / 39)
+        points = lowest + 1j * np.concatenate([-frequencies, [0], frequencies])
         return 4 * self._weighted([float(np.abs(m.transform(points)).max()) for m in self.modes])
 
     def check(self) -> None:

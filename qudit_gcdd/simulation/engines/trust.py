@@ -10,6 +10,7 @@ still remembers it.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -74,13 +75,11 @@ def lasting_baths(
     most a = v |A|^2 T^2 and its fourth a^2. A control can remove the first and leave the second.
     Away from the harmonics of the control, only the thermal part of v makes the levels fluctuate.
     """
-    schedule, bands = schedule_of(subject), {}
+    schedule = schedule_of(subject)
     quantum = (c for c in couplings if not c.bath.classical and schedule.layers)
     near = 2 * np.pi + max((gate.width for gate in schedule.gates), default=0.0)
     for coupling in quantum:
-        if (key := id(coupling.bath)) not in bands:
-            bands[key] = _narrow_band(coupling.bath, 2 * np.pi / schedule.gate_time)
-        frequency, taking, giving = bands[key]
+        frequency, taking, giving = _narrow_band(coupling.bath, 2 * np.pi / schedule.gate_time)
         controls = [schedule.controls[site] for site in coupling.sites]
         phase, turn = frequency * schedule.gate_time, 2 * np.pi * schedule.periods
         if not taking + giving or phase > turn * highest_harmonic(controls) + near:
@@ -102,6 +101,7 @@ def lasting_baths(
     return []
 
 
+@lru_cache(maxsize=256)
 def _narrow_band(bath: Bath, width: float) -> tuple[float, float, float]:
     """The mean |w| in a band of `width` that holds most of the variance, or zeros if none does.
 
