@@ -13,7 +13,10 @@ MAX_PHASE = 3.0
 def evolve(energies: np.ndarray, vectors: np.ndarray, time: float | np.ndarray) -> np.ndarray:
     """exp(-i H t) from the eigensystem of H; the axes of `time` become batch axes."""
     phases = np.exp(-1j * energies * np.asarray(time)[..., None])
-    return (vectors * phases[..., None, :]) @ dagger(vectors)
+    scaled = vectors * phases[..., None, :]
+    if vectors.ndim > 2:
+        return scaled @ dagger(vectors)
+    return (scaled.reshape(-1, len(vectors)) @ dagger(vectors)).reshape(scaled.shape)
 
 
 def exponential(generator: np.ndarray, time: float | np.ndarray = 1.0) -> np.ndarray:

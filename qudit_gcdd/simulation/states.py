@@ -87,6 +87,8 @@ def uhlmann(amplitudes: np.ndarray, states: np.ndarray) -> np.ndarray:
     That form never squares a small population. A negative eigenvalue, which is reported, counts
     with its sign.
     """
+    if len(amplitudes) == 1:
+        return amplitudes[0] ** 2 * states[..., 0, 0].real
     values, vectors = np.linalg.eigh(states)
     roots = amplitudes[:, None] * vectors * np.sqrt(np.abs(values))[..., None, :]
     parts = (roots * (sign * values > 0)[..., None, :] for sign in (1, -1))

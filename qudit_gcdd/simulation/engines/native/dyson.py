@@ -80,7 +80,7 @@ def dyson_sum(
 def _size_of(values: np.ndarray, steps: Steps) -> float:
     """|y| = sqrt(the mean over a step of Tr y^+ y), for the step where that is largest."""
     rows = _real_rows(values)
-    squares = (rows[..., None, :] @ rows[..., None])[..., 0, 0]
+    squares = np.einsum("snx,snx->sn", rows, rows)
     return math.sqrt((squares @ steps.rule.weights).max())
 
 

@@ -219,6 +219,7 @@ class _Walk:
         self.problem, self.evolution, self.stepper = problem, evolution, stepper
         self.states, self.memory = states, stepper.initial_memory
         self.position = self.end = 0.0
+        self.ahead: tuple[_Grid, tuple[np.ndarray, Memory]] | None = None
 
     def run(self, number: int, fast: Ringing, confirmed: Counter[object]) -> Iterator[Snapshot]:
         """Step to the end of the layer: finely while the baths ring, then in steps that double."""
@@ -272,7 +273,12 @@ class _Walk:
         if confirmed[key] > _ALWAYS_TESTED and confirmed[key].bit_count() > 1:
             return grid
         cells, count = self._next_steps(grid, _TESTED_STEPS)
-        coarse = self._advance(grid, cells, count, trial=True)[0][-1]
+        if self.stepper.batch(grid.nodes, int(cells * grid.fine)) > count:
+            # The first call of the walk has these steps too.
+            self.ahead = grid, self._advance(grid, *self._next_steps(grid, math.inf))
+            coarse = self.ahead[1][0][count - 1]
+        else:
+            coarse = self._advance(grid, cells, count, trial=True)[0][-1]
         while grid.order < _MAX_ORDER:
             finer = grid.finer()
             fine = self._advance(finer, cells, count, trial=True)[0][-1]
@@ -286,7 +292,9 @@ class _Walk:
         marks = self.problem.marks(self.evolution)
         while self.position < self.end:
             cells, count = self._next_steps(grid, math.inf)
-            states, self.memory = self._advance(grid, cells, count)
+            ahead, self.ahead = self.ahead, None
+            known = ahead[1] if ahead and ahead[0] is grid else None
+            states, self.memory = known or self._advance(grid, cells, count)
             ends = self.position + cells * np.arange(1, count + 1)
             self.states, self.position = states[-1], ends[-1]
             marked = marks[np.searchsorted(marks, ends)] == ends
