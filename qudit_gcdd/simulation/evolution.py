@@ -15,6 +15,7 @@ from qudit_gcdd.linalg.tensor import (
     Wires,
     apply,
     dagger,
+    embed,
     extend,
     kron,
     partial_trace,
@@ -90,6 +91,11 @@ class LayerEvolution:
         if not self.schedule.counter_terms:
             return self._ideal_propagator(block, times)
         return self._control_propagator(block, times) @ evolve(*self._eigensystem(block), times)
+
+    def hamiltonian(self, time: float, cell: int) -> np.ndarray:
+        """H(t) on all wires."""
+        at = np.array(time), np.array(cell)
+        return np.sum([embed(self.block_hamiltonian(b, *at), b, self.dims) for b in self.blocks], 0)
 
     def block_hamiltonian(self, block: Wires, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """H(t) on one block, in rad/s. On the edge of a cell, it is the value inside `cells`."""
