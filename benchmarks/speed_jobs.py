@@ -91,8 +91,10 @@ def ghz():
     """Counts are too coarse to compare accuracy, so the pulses are verified too, untimed."""
     noise, qc = paper_noise([3] * 3), csum_chain(fourier(3), 2)
     backend = Rb87Backend(3, noise=noise)
-    counts = timed("run", lambda: backend.run(qc, seed=1).result().get_counts())
-    report = gcdd.verify(backend.to_pulses(gcdd.transpile(qc, backend)), noise, engine="native")
+    schedule = timed("transpile", lambda: gcdd.transpile(qc, backend))
+    counts = timed("run", lambda: backend.run(schedule, seed=1).result().get_counts())
+    SECONDS["both"] = SECONDS["transpile"] + SECONDS["run"]
+    report = gcdd.verify(backend.to_pulses(schedule), noise, engine="native")
     return f"fidelity {report.fidelity:.8f}, {counts}"
 
 

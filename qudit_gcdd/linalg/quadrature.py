@@ -52,10 +52,15 @@ def legendre_values(points: np.ndarray, order: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
+def legendre_synthesis(order: int) -> np.ndarray:
+    """The matrix from the coefficients of those polynomials to values on `order` Gauss nodes."""
+    return legendre_values(gauss_nodes(order)[0], order)
+
+
+@lru_cache(maxsize=256)
 def legendre_analysis(order: int) -> np.ndarray:
-    """The matrix from values on `order` Gauss nodes to the coefficients of those polynomials."""
-    nodes, weights, _ = gauss_nodes(order)
-    return legendre_values(nodes, order).T * weights
+    """Its inverse."""
+    return legendre_synthesis(order).T * gauss_nodes(order)[1]
 
 
 @lru_cache(maxsize=256)

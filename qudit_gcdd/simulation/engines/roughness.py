@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import exprel
 
-from qudit_gcdd.linalg.quadrature import gauss_rule, legendre_analysis, legendre_values
+from qudit_gcdd.linalg.quadrature import gauss_rule, legendre_analysis, legendre_synthesis
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes
 
@@ -68,7 +68,7 @@ def neglected(
 def _gains(modes: Modes, fine: int, dt: float, duration: float) -> np.ndarray:
     """max |K_pq| in 1/s, seen with the resolution of the schedule's length."""
     rule = gauss_rule(fine)
-    memory, values = memory_rule(rule, modes, dt), legendre_values(rule.nodes, fine)
+    memory, values = memory_rule(rule, modes, dt), legendre_synthesis(fine)
     graded = np.geomspace(dt / duration, np.pi, _ANGLES)
     angles = np.r_[0, graded, -graded, -dt * modes.rates.imag[modes.rings]]
     pairs = (memory.recall.T[:, :, None] * memory.gather[:, None]).reshape(-1, fine * fine)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.linalg.quadrature import Rule, legendre_values
+from qudit_gcdd.linalg.quadrature import Rule, legendre_synthesis
 from qudit_gcdd.linalg.tensor import Wires, dagger, extend
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes
@@ -116,7 +116,7 @@ class Cluster:
             start, cells, steps.count, order, steps.fine, steps.omitted
         )
         rows = series.reshape(steps.count, order, -1).view(float)
-        values = (legendre_values(steps.rule.nodes, order) @ rows).view(complex)
+        values = (legendre_synthesis(order) @ rows).view(complex)
         return values.reshape(-1, *series.shape[2:])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qudit_gcdd.linalg.quadrature import Rule, legendre_analysis, legendre_values
+from qudit_gcdd.linalg.quadrature import Rule, legendre_analysis, legendre_synthesis
 from qudit_gcdd.simulation.engines.native.coefficients import Steps
 from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
 from qudit_gcdd.simulation.engines.native.products import DenseGenerator
@@ -82,5 +82,5 @@ def far_order(
 
 def resampled(values: np.ndarray, rule: Rule) -> np.ndarray:
     """Values on Gauss nodes, projected on the polynomials of `rule` and given on its nodes."""
-    matrix = legendre_values(rule.nodes, rule.order) @ legendre_analysis(len(values))[: rule.order]
+    matrix = legendre_synthesis(rule.order) @ legendre_analysis(len(values))[: rule.order]
     return np.tensordot(matrix, values, 1)
