@@ -16,10 +16,11 @@ from pathlib import Path
 
 RELEASE = "bf6c5c9"
 TODAY = Path(__file__).resolve().parent.parent
+ROUNDS, ROUNDS_SECONDS = 4, 30  # a shared machine's speed drifts, so short jobs are repeated
 
 
-def measure(label, tree, *job, **variables):
-    """Run a job on a tree, print its result, and return the seconds of its steps."""
+def measure(tree, job, variables):
+    """Run a job on a tree in a fresh process."""
     environment = {k: v for k, v in os.environ.items() if not k.endswith("_THREADS")}
     environment |= {"PYTHONPATH": str(tree), **variables}
     command = [sys.executable, "-P", TODAY / "benchmarks" / "speed_jobs.py", *job]
@@ -27,9 +28,25 @@ def measure(label, tree, *job, **variables):
     record = json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
     if not Path(record["package"]).is_relative_to(tree):
         raise RuntimeError(f"the job for {tree} imported {record['package']}")
-    imports = record["ready"] - start
-    print(f"    {label}: {record['result']}; {record['megabytes']:.0f} MB; imports {imports:.1f} s")
-    return record["seconds"]
+    return record | {"imports": record["ready"] - start}
+
+
+def in_turn(**runs):
+    """Print the result of each run (tree, job, variables), and give its steps' shortest times."""
+    start, records = time.time(), {name: [] for name in runs}
+    for _ in range(ROUNDS):
+        for name, run in runs.items():
+            records[name].append(measure(*run))
+        if time.time() - start > ROUNDS_SECONDS:
+            break
+    shortest = {}
+    for name, (first, *others) in records.items():
+        print(
+            f"    {name}: {first['result']}; {first['megabytes']:.0f} MB; "
+            f"imports {first['imports']:.1f} s; best of {1 + len(others)}"
+        )
+        shortest[name] = {s: min(r["seconds"][s] for r in records[name]) for s in first["seconds"]}
+    return shortest
 
 
 def ratio(label, top, bottom):
@@ -41,7 +58,7 @@ def ratio(label, top, bottom):
 def compare(release, *job):
     """The seconds of a job's steps on each code, by its name."""
     print(f"  {' '.join(job)}")
-    old, new = measure("release", release, *job), measure("today", TODAY, *job)
+    old, new = in_turn(release=(release, job, {}), today=(TODAY, job, {})).values()
     for step in old | new:
         ratio(f"{step}, release / today", old.get(step), new.get(step))
     return {"release": old, "today": new}
@@ -54,12 +71,12 @@ def example(release):
 
 def dynamics(release):
     """qiskit-dynamics on three qutrits: two random layers, and the pulses of a GHZ state."""
-    peer = compare(release, "engine", "qiskit-dynamics", "schedule")["today"]
+    compare(release, "engine", "qiskit-dynamics", "schedule")
     for case in ("schedule", "pulses"):
         print(f"  today's engines on the {case}")
-        if case == "pulses":
-            peer = measure("qiskit-dynamics", TODAY, "engine", "qiskit-dynamics", case)
-        for step, seconds in measure("native", TODAY, "engine", "native", case).items():
+        runs = {name: (TODAY, ("engine", name, case), {}) for name in ("qiskit-dynamics", "native")}
+        peer, native = in_turn(**runs).values()
+        for step, seconds in native.items():
             ratio(f"{step}, qiskit-dynamics / native", peer.get(step), seconds)
 
 
@@ -82,8 +99,8 @@ def load(release):
             stack.callback(busy.kill)
         for name, tree in (("release", release), ("today", TODAY)):
             print(f"  {name}")
-            unset = measure("unset", tree, "entry_points")
-            one = measure("one thread", tree, "entry_points", OPENBLAS_NUM_THREADS="1")
+            job, limit = ("entry_points",), {"OPENBLAS_NUM_THREADS": "1"}
+            unset, one = in_turn(unset=(tree, job, {}), one=(tree, job, limit)).values()
             for step in unset | one:
                 ratio(f"{step}, unset / one thread", unset.get(step), one.get(step))
 

@@ -176,8 +176,12 @@ def heom():
     """QuTiP gets the loosest tolerance at which it is within 1e-6 of its own limit."""
     heom_solver = import_module("tests.heom").heom_solver
     schedule, noise = gcdd.transpile(hadamard()), noise_of([3], (DEPHASING, 0))
-    for step, repeats in (("native, first", 1), ("native, warm", 50)):
-        report = timed(step, lambda: gcdd.verify(schedule, noise, "1", "native"), repeats)
+    report = timed("native, first", lambda: gcdd.verify(schedule, noise, "1", "native"))
+    # So many calls last about as long as the peer's one, and see the same drift in speed.
+    timed(
+        "native, warm", lambda: [gcdd.verify(schedule, noise, "1", "native") for _ in range(200)], 2
+    )
+    SECONDS["native, warm"] /= 200
     converged = heom_solver(schedule, DEPHASING, BATH, 1, tolerance=1e-12)("1")
     for tolerance in (1e-8, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11):
         solve = heom_solver(schedule, DEPHASING, BATH, 1, tolerance=tolerance)
