@@ -107,10 +107,12 @@ def load(release):
 
 def spectrum(release):
     """`transpile` of one gate under an Ohmic bath, and under tables of 2,001 rows."""
-    ohmic = compare(release, "spectrum", "ohmic")
-    for kind in ("quantum", "classical"):
-        for name, seconds in compare(release, "spectrum", kind).items():
-            ratio(f"{name}, table / Ohmic", seconds.get("transpile"), ohmic[name].get("transpile"))
+    kinds = ("ohmic", "quantum", "classical")
+    for name, tree in (("release", release), ("today", TODAY)):
+        print(f"  {name}")
+        ohmic, *tables = in_turn(**{k: (tree, ("spectrum", k), {}) for k in kinds}).values()
+        for kind, seconds in zip(kinds[1:], tables, strict=True):
+            ratio(f"{kind} table / Ohmic", seconds.get("transpile"), ohmic["transpile"])
 
 
 def compiler(release):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, Statevector, state_fidelity
+from scipy.stats import unitary_group
 
 from qudit_gcdd import (
     DrudeLorentzBath,
@@ -12,12 +13,15 @@ from qudit_gcdd import (
     QuditCircuit,
     QuditGCDDError,
     QuditGCDDWarning,
+    SpectralLine,
     gate_fidelity,
     transpile,
     verify,
 )
 from qudit_gcdd.backends import GenericQuditBackend, Rb87Backend
 from qudit_gcdd.simulation.engines.native import density
+from qudit_gcdd.simulation.outcomes import outcome_probabilities
+from qudit_gcdd.simulation.solver import Solver
 from tests.heom import heom_solver
 from tests.support import (
     BATH,
@@ -120,6 +124,34 @@ def test_splitting_off_the_local_part_changes_nothing(monkeypatch, control, tol)
     monkeypatch.setattr(density, "_WHOLE_UP_TO", 100)
     whole = verify(schedule, noise, engine="native", tol=tol).final_state.data
     assert np.linalg.norm(split - whole) < tol
+
+
+@pytest.mark.parametrize(
+    ("seed", "control", "bath"),
+    [
+        (0, "standard", OhmicBath(2e3, 2e3)),
+        (1, "standard", SpectralLine(2e3, 8e3)),
+        (2, "standard", SpectralLine(2e3, 3e4)),
+        (3, "none", SpectralLine(1e3, 2e3)),
+    ],
+)
+def test_the_far_part_has_nodes_for_a_memory_that_fades_or_rings(monkeypatch, seed, control, bath):
+    rng = np.random.default_rng(seed)
+    dims = tuple(rng.permutation([2, 2, 3]).tolist())
+    qc, noise = QuditCircuit(dims), NoiseModel(dims)
+    for pair in [(0, 1), (2, 1), (0, 2)]:
+        qc.unitary(unitary_group.rvs(dims[pair[0]] * dims[pair[1]], random_state=rng), pair)
+    operator = random_matrix(dims[1], rng, 0.05)
+    noise.add(operator + operator.conj().T, 1, bath)
+    schedule = transpile(qc, periods=4, noise=noise, control=control)
+
+    def outcomes(tol):  # `run` reports no times in between, so its steps are the longest
+        return outcome_probabilities(Solver(schedule, noise, "native", tol), 1)[0][1]
+
+    whole = outcomes(1e-8)
+    for name in ("_WHOLE_UP_TO", "_SPLIT_FROM", "_SUPEROPERATOR_PRICE"):
+        monkeypatch.setattr(density, name, 0)
+    assert np.linalg.norm(outcomes(1e-6) - whole) < 1e-6
 
 
 @pytest.mark.parametrize("bath", [BATH, DrudeLorentzBath(1e3, 2e3)])

@@ -17,7 +17,7 @@ from qudit_gcdd.simulation.engines.native import density
 from qudit_gcdd.simulation.engines.picture import Picture
 from qudit_gcdd.simulation.outcomes import outcome_probabilities
 from qudit_gcdd.simulation.solver import Solver
-from tests.support import ENGINES, JZ, hadamard, paper_noise, past_validity, random_circuit
+from tests.support import ENGINES, JZ, hadamard, paper_noise, past_validity
 
 pytestmark = past_validity
 PERIODS, SAMPLES = 2, 2048
@@ -109,25 +109,6 @@ def test_three_atoms_have_the_outcomes_of_single_samples(engine, monkeypatch, pr
     exact = outcomes("native")
     assert not projected
     assert np.linalg.norm(found - exact) < 1e-6
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_split_step_with_its_own_nodes_is_the_dense_one(monkeypatch, seed):
-    rng = np.random.default_rng(seed)
-    dims = tuple(rng.permutation([2, 2, 2, 3]).tolist())
-    noise = paper_noise(dims, OhmicBath(2e3, 2e3), 0.05)
-    qc = random_circuit(dims, 6, rng)
-    schedule = transpile(qc, periods=4, noise=noise, control="standard")
-
-    def outcomes(tol):
-        return outcome_probabilities(Solver(schedule, noise, "native", tol), 1)
-
-    monkeypatch.setattr(density, "_WHOLE_UP_TO", 100)
-    exact = outcomes(1e-8)
-    for name in ("_WHOLE_UP_TO", "_SPLIT_FROM", "_SUPEROPERATOR_PRICE"):
-        monkeypatch.setattr(density, name, 0)
-    for (_, found), (_, expected) in zip(outcomes(1e-6), exact, strict=True):
-        assert np.linalg.norm(found - expected) < 1e-6
 
 
 @pytest.mark.parametrize("rate", [0, 0.7, 3 + 9j, -40j, 300])

@@ -97,9 +97,10 @@ class DensityStepper:
         }
         strength = self._strength(found, recalled, reach) / math.sqrt(len(steps.rule.nodes))
         if own_nodes and recalled:
-            slow = max(len(past.matrices) for past in recalled.values())
             operators = (own.operators for own in found.values())
-            rule = gauss_rule(far_order(operators, maps.values(), slow, allowed / strength))
+            rule = gauss_rule(
+                far_order(operators, recalled.values(), maps.values(), strength, allowed)
+            )
             steps = replace(steps, rule=rule)
             maps = {
                 k: own._replace(nodes=resampled(own.nodes[0], rule)[None])

@@ -7,6 +7,7 @@ import numpy as np
 from qudit_gcdd.linalg.quadrature import Rule, legendre_analysis, legendre_synthesis
 from qudit_gcdd.simulation.engines.native.coefficients import Steps
 from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
+from qudit_gcdd.simulation.engines.native.past import Recalled
 from qudit_gcdd.simulation.engines.native.products import DenseGenerator
 from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis
 
@@ -52,30 +53,41 @@ def split_step(
 
 
 def far_order(
-    operators: Iterable[np.ndarray], maps: Iterable[Change], slow: int, error: float
+    operators: Iterable[np.ndarray],
+    recalled: Iterable[Recalled],
+    maps: Iterable[Change],
+    strength: float,
+    error: float,
 ) -> int:
-    """The fewest nodes that integrate F Phi to a relative `error`.
+    """The fewest nodes that integrate F Phi to within `error`, for h |F| = `strength`.
 
-    N needs nodes for products of several A. But F holds one A, times a memory of degree `slow`.
-    With the Legendre coefficients a_k of A and p_k of Phi, projected on m polynomials, m nodes miss
+    N needs nodes for products of several A. But F holds one A, times a memory R that may be slow.
+    Let r_k, b_k and p_k be the relative sizes of the Legendre coefficients of R, A R and Phi. If R
+    and Phi are projected on m polynomials, m nodes
 
-        sum over k >= m of a_k p_k,    and alias    sum over k < m of a_(2 m - k - slow) p_k.
+        miss the sum over k >= m of r_k + b_k (p_k + strength b_k / k),
+        and alias the sum over k < m of b_(2 m - k) p_k.
     """
 
     def spectrum(values: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(
-            legendre_analysis(len(values)) @ values.reshape(len(values), -1), axis=1
-        )
+        rows = values.reshape(len(values), -1)
+        return np.linalg.norm(legendre_analysis(len(values)) @ rows, axis=1)
 
-    spectra = [spectrum(own) for own in operators if own.size]
-    a = np.max([own / np.linalg.norm(own) for own in spectra], axis=0)
+    def envelope(stacks: Iterable[np.ndarray]) -> np.ndarray:
+        return np.max([own / np.linalg.norm(own) for own in map(spectrum, stacks) if own.any()], 0)
+
+    a = envelope(own for own in operators if own.size)
+    r = envelope(own.weights * np.linalg.norm(own.matrices, axis=1) for own in recalled)
     p = (
         2 * sum(spectrum(own.nodes[0]) / np.sqrt(own.end.shape[1]) for own in maps)
         + np.eye(len(a))[0]
     )
-    tails = np.append(np.maximum.accumulate(a[::-1])[::-1], np.zeros(len(a)))
-    for m in range(slow + 1, len(a)):
-        if a[m:] @ p[m:] + tails[2 * m - slow - np.arange(m)] @ p[:m] <= error:
+    # A factor of degree d raises the degree by at most d.
+    degrees, tails = np.arange(2 * len(a)), np.append(np.maximum.accumulate(a[::-1])[::-1], 0)
+    b = tails[np.clip(degrees[:, None] - degrees[: len(a)], 0, len(a))] @ r
+    missed = r + b[: len(a)] * (p + strength * b[: len(a)] / np.maximum(degrees[: len(a)], 1))
+    for m in range(1, len(a)):
+        if strength * (missed[m:].sum() + b[2 * m - degrees[:m]] @ p[:m]) <= error:
             return m
     return len(a)
 
