@@ -20,7 +20,7 @@ _PROJECT = _WEIGHTS[:, None] * legendre.legvander(_NODES, _DEGREE - 1) * (np.ara
 """From values on the nodes to Legendre coefficients: (k + 1/2) w_i P_k(x_i)."""
 
 _SLAB_ENTRIES = 2**14
-"""A judgement: a few arrays of so many numbers stay in the processor's cache."""
+"""A judgement: so many numbers stay in the processor's cache."""
 
 _MAX_HALVINGS = 800
 """A judgement: a panel can shrink by 1e240 towards a singularity, which a float still holds."""
@@ -172,15 +172,9 @@ class Panels:
 
     def _cauchy(self, p: np.ndarray) -> np.ndarray:
         u = (1j * p[:, None] - self.centres) / self.halves
-        # 1 / (x + i y) is several times quicker in real numbers and in slabs.
-        masses, parts = self.points()[1].reshape(self.values.shape), np.empty(u.shape, complex)
-        offsets, step = self.halves[:, None] * _NODES, max(1, _SLAB_ENTRIES // masses.size)
-        for slab in (slice(k, k + step) for k in range(0, len(p), step)):
-            x, y = (-p[slab, None].imag - self.centres)[..., None] - offsets, p[slab, None].real
-            shares = masses / (x * x + (y * y)[..., None])
-            parts[slab] = np.einsum("pkn,pkn->pk", shares, x) - 1j * y * np.einsum(
-                "pkn->pk", shares
-            )
+        masses, step = _WEIGHTS * self.values + 0j, max(1, _SLAB_ENTRIES // self.values.size)
+        slabs = (u[k : k + step, :, None] - _NODES for k in range(0, len(p), step))
+        parts = np.concatenate([np.divide(masses, own, out=own).sum(axis=-1) for own in slabs])
         # Close to an interval, quadrature fails, and Legendre functions Q_n give the integral.
         rows, columns = np.nonzero(np.abs(u - 1) + np.abs(u + 1) < 2.5)
         near, series = u[rows, columns], self.values[columns] @ _PROJECT
