@@ -6,7 +6,6 @@ may add an error of (tol / 4) h / T, for a schedule of duration T.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,6 +27,9 @@ from qudit_gcdd.simulation.limits import Cost
 from qudit_gcdd.simulation.problem import Problem
 
 Stepper = MapStepper | DensityStepper
+
+_Tested = dict[object, tuple[int, int]]
+"""For each first guess of a grid: the order that it needed, and for how many layers that held."""
 
 _MAPS_UP_TO = 6
 """The largest state that is stepped by maps. In benchmarks/paths.py they win at 6 and lose at 9."""
@@ -186,14 +188,14 @@ class NativeEngine(RedfieldEngine):
         problem = self.problem
         kind = MapStepper if self._uses_maps else DensityStepper
         past: Memory = {}
-        confirmed: Counter[object] = Counter()
+        tested: _Tested = {}
         for number, evolution in enumerate(problem.evolutions()):
             if not problem.terms and not evolution.emitters:
                 for mark in problem.marks(evolution) * evolution.duration / evolution.cells:
                     yield Snapshot(evolution, mark[None], states[None])
             else:
                 walk = _Walk(problem, evolution, kind(problem, self.modes, evolution, past), states)
-                yield from walk.run(number, self._ringing, confirmed)
+                yield from walk.run(number, self._ringing, tested)
                 states = walk.states
                 if number + 1 < len(problem.bandwidths):
                     past = walk.stepper.finish(walk.memory)
@@ -221,7 +223,7 @@ class _Walk:
         self.position = self.end = 0.0
         self.ahead: tuple[_Grid, tuple[np.ndarray, Memory]] | None = None
 
-    def run(self, number: int, fast: Ringing, confirmed: Counter[object]) -> Iterator[Snapshot]:
+    def run(self, number: int, fast: Ringing, tested: _Tested) -> Iterator[Snapshot]:
         """Step to the end of the layer: finely while the baths ring, then in steps that double."""
         cells = self.evolution.cells
         bandwidth, trend = self.problem.bandwidths[number], self.problem.trends[number]
@@ -229,16 +231,16 @@ class _Walk:
             cell = self.evolution.duration / cells
             end = 2.0 ** math.ceil(math.log2(fast.seconds / cell))
             yield from self._until(
-                min(end, cells), bandwidth + fast.frequency, trend + fast.frequency, confirmed
+                min(end, cells), bandwidth + fast.frequency, trend + fast.frequency, tested
             )
             while end < min(cells, self.problem.stride(self.evolution)):
                 end *= 2
-                yield from self._until(min(end, cells), bandwidth, trend, confirmed)
+                yield from self._until(min(end, cells), bandwidth, trend, tested)
         if self.position < cells:
-            yield from self._until(cells, bandwidth, trend, confirmed)
+            yield from self._until(cells, bandwidth, trend, tested)
 
     def _until(
-        self, end: float, bandwidth: float, trend: float, confirmed: Counter[object]
+        self, end: float, bandwidth: float, trend: float, tested: _Tested
     ) -> Iterator[Snapshot]:
         """Step to the cell `end`, with shorter or finer steps from wherever they are needed."""
         self.end, rough = end, 0
@@ -249,7 +251,7 @@ class _Walk:
             for _ in range(rough if grid.fine else 0):
                 grid = grid.finer()
             try:
-                yield from self._reports(self._refined(grid, confirmed))
+                yield from self._reports(self._refined(grid, tested))
                 return
             except StepTooLong:
                 longest = grid.cells / 2
@@ -260,17 +262,19 @@ class _Walk:
             f"noise is far too strong for a second-order equation; check its units"
         )
 
-    def _refined(self, grid: _Grid, confirmed: Counter[object]) -> _Grid:
+    def _refined(self, grid: _Grid, tested: _Tested) -> _Grid:
         """Add nodes until the next few steps no longer change.
 
         The bandwidth fixes the nodes for the first order in the noise. This finds how many more
         its higher orders need. The same frequencies recur through the layer, so its start decides.
-        `confirmed` counts the layers in a row in which a grid has needed no more nodes. From the
-        third on, it is tested again only when that count has doubled.
+        Later layers start from that order. Once it has held in three layers in a row, it is tested
+        again only when that count has doubled.
         """
         key = grid.cells, grid.order, grid.fine
-        confirmed[key] += 1
-        if confirmed[key] > _ALWAYS_TESTED and confirmed[key].bit_count() > 1:
+        order, held = tested.get(key, (grid.order, 0))
+        grid, held = replace(grid, order=order), held + 1
+        tested[key] = order, held
+        if held > _ALWAYS_TESTED and held.bit_count() > 1:
             return grid
         cells, count = self._next_steps(grid, _TESTED_STEPS)
         if self.stepper.batch(grid.nodes, int(cells * grid.fine)) > count:
@@ -285,7 +289,8 @@ class _Walk:
             change = np.linalg.norm(fine - coarse) / math.sqrt(len(fine))
             if change <= 2 * count * self._allowed(cells):
                 return grid
-            grid, coarse, confirmed[key] = finer, fine, 0
+            grid, coarse, tested[key] = finer, fine, (finer.order, 0)
+        del tested[key]
         raise StepTooLong
 
     def _reports(self, grid: _Grid) -> Iterator[Snapshot]:
