@@ -28,6 +28,7 @@ class Harmonics:
     def __init__(self, wires: Sequence[Rotations]) -> None:
         self.basis = kron([wire.basis for wire in wires])
         self.fourier = kron([fourier_matrix(len(wire.basis)) for wire in wires])
+        self._inverse = dagger(self.fourier)
         outer, inner = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
         for wire in wires:
             outer = np.add.outer(wire.outer, outer).ravel()
@@ -45,13 +46,13 @@ class Harmonics:
         turned = dagger(self.basis) @ operator @ self.basis
         total = np.zeros_like(turned)
         for gap in np.intersect1d(self._bands, -self._inner):
-            band = dagger(self.fourier) @ (turned * (self._outer == gap)) @ self.fourier
+            band = self._inverse @ (turned * (self._outer == gap)) @ self.fourier
             total += band * (self._inner == -gap)
         return self.basis @ self.fourier @ total @ dagger(self.basis @ self.fourier)
 
     def split(self, turned: np.ndarray) -> np.ndarray:
         """From W^+ A W with shape (..., n, n), the A_k in the eigenbasis of H_F: (..., k, n, n)."""
-        bands = dagger(self.fourier) @ (turned[..., None, :, :] * self._masks) @ self.fourier
+        bands = self._inverse @ (turned[..., None, :, :] * self._masks) @ self.fourier
         parts = np.zeros((*turned.shape[:-2], len(self.orders) * self._inner.size), dtype=complex)
         parts[..., self._slots] = bands
         return parts.reshape(*turned.shape[:-2], len(self.orders), *self._inner.shape)
@@ -59,11 +60,11 @@ class Harmonics:
     def merge(self, parts: np.ndarray) -> np.ndarray:
         """The adjoint of the linear map `split`."""
         bands = parts.reshape(*parts.shape[:-3], -1)[..., self._slots]
-        return ((self.fourier @ bands @ dagger(self.fourier)) * self._masks).sum(axis=-3)
+        return ((self.fourier @ bands @ self._inverse) * self._masks).sum(axis=-3)
 
     @cached_property
     def _masks(self) -> np.ndarray:
-        return self._outer == self._bands[:, None, None]
+        return (self._outer == self._bands[:, None, None]).astype(complex)
 
     @cached_property
     def _slots(self) -> np.ndarray:

@@ -81,8 +81,9 @@ def _drawn(part: SlowPart, place: int) -> np.ndarray:
 
 
 def coherence(frequencies: np.ndarray, time: float) -> float:
-    """k(time)."""
-    return float(np.mean(np.sinc(frequencies * time / (2 * np.pi)) ** 2))
+    """k(time). It is a mean of draws, so single precision will do, whose sine is far quicker."""
+    turns = (frequencies * (time / (2 * np.pi))).astype(np.float32)
+    return float(np.mean(np.sinc(turns) ** 2, dtype=float))
 
 
 def coherence_modes(frequencies: np.ndarray, shortest: float, longest: float) -> Modes:

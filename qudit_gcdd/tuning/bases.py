@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -208,11 +209,11 @@ class _Search:
         """Minimise the logarithm of the error over W = origin exp(i X); returns the calls made."""
         from scipy.optimize import minimize
 
-        cuts = np.cumsum([origin.size for origin in origins])
+        cuts = [0, *accumulate(origin.size for origin in origins)]
+        pieces = [(slice(*ends), w.shape) for ends, w in zip(pairwise(cuts), origins, strict=True)]
 
         def logarithm(x: np.ndarray) -> tuple[float, np.ndarray]:
-            pieces = zip(np.split(x, cuts[:-1]), origins, strict=True)
-            spectra = [np.linalg.eigh(from_real(piece.reshape(w.shape))) for piece, w in pieces]
+            spectra = [np.linalg.eigh(from_real(x[own].reshape(shape))) for own, shape in pieces]
             bases = [
                 w @ (v * np.exp(1j * e)) @ dagger(v)
                 for w, (e, v) in zip(origins, spectra, strict=True)
@@ -229,7 +230,7 @@ class _Search:
         ).nfev
 
     def _evaluate(self, bases: list[np.ndarray]) -> tuple[float, list[np.ndarray]]:
-        total, gradients = 0.0, [np.zeros_like(basis) for basis in bases]
+        total, gradients = 0.0, [np.zeros(basis.shape, complex) for basis in bases]
         for idle_error, kinds, count in self._errors:
             error, own = idle_error([bases[kind] for kind in kinds])
             total += count * error
@@ -242,6 +243,6 @@ def _through_exponential(
     gradient: np.ndarray, values: np.ndarray, vectors: np.ndarray
 ) -> np.ndarray:
     """From the gradient in Y for exp(i X) exp(i Y) at Y = 0, the gradient in X."""
-    gaps = np.subtract.outer(values, values)
+    gaps, inverse = values[:, None] - values, dagger(vectors)
     factor = np.exp(0.5j * gaps) * np.sinc(gaps / (2 * np.pi))
-    return vectors @ (factor * (dagger(vectors) @ gradient @ vectors)) @ dagger(vectors)
+    return vectors @ (factor * (inverse @ gradient @ vectors)) @ inverse

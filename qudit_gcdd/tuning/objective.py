@@ -64,8 +64,10 @@ class IdleError:
         slope = dagger(self._harmonics.merge(dagger(weight) @ sources + weight @ responses))
         gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
         gradient = (gradient + dagger(gradient)) / 2
-        gradients = [partial_trace(gradient, [wire], self.dims) for wire in range(len(bases))]
-        return incoherent + integrals.mean_square(phase), gradients
+        error = incoherent + integrals.mean_square(phase)
+        if len(bases) == 1:
+            return error, [gradient]
+        return error, [partial_trace(gradient, [wire], self.dims) for wire in range(len(bases))]
 
 
 @lru_cache(maxsize=64)

@@ -266,10 +266,11 @@ def _errors(
 ) -> tuple[float, float]:
     """The part's own error, and that from what the schedule's lowest default leaves undecoupled.
 
-    For less than the whole schedule, a sketch of each long table is enough.
+    For less than the whole schedule, a sketch of each long table is enough. Any other bath is
+    its own sketch, which the tuning has often fitted already.
     """
     start, speeds = lowest_default(schedule), schedule.frequency_multipliers
-    sketched = part is not schedule
+    sketched = part is not schedule or not any(is_long_table(c.bath) for c in couplings)
     excess = _leftover_error(part, couplings, set(speeds), start, sketched)
     # What a fast site leaves of a joint coupling is decoupled only by the slow sites.
     mixed = [c for c in couplings if len({speeds[site] for site in c.sites}) > 1]
