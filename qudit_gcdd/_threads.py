@@ -1,13 +1,17 @@
 """One BLAS thread for as long as the package works.
 
 Nearly all matrices here are tiny. Threads only fight over them, several times over when the cores
-are busy, and they change the rounding. So every way into the package carries `one_thread`.
+are busy, and they change the rounding. So every way into the package carries `one_thread`. Where
+matrices are large, `in_parallel` gives whole pieces of work to Python threads, which do neither.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, wraps
 from inspect import isfunction, signature
+from itertools import repeat
+from operator import call
 from threading import Lock, Thread, get_ident
 from typing import Any, TypeVar, cast
 
@@ -15,6 +19,11 @@ import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be th
 from threadpoolctl import LibController, ThreadpoolController
 
 _Entry = TypeVar("_Entry", bound=Callable[..., Any])
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_SHARED_FROM = 2**17
+"""Entries of the arrays in one piece of work. On four qutrits, 2^15 gained nothing."""
 
 
 def one_thread(entry: _Entry) -> _Entry:
@@ -42,6 +51,19 @@ def one_thread(entry: _Entry) -> _Entry:
     if entry.__name__ == "__init__":  # Qiskit reads it whenever it builds a pass, which is slow
         vars(on_one_thread)["__signature__"] = signature(entry)
     return cast(_Entry, on_one_thread)
+
+
+def in_parallel(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], entries: int
+) -> list[_Result]:
+    """The function of each item, on as many threads as the caller's BLAS had.
+
+    `entries` is the size of the arrays that each call works on.
+    """
+    if entries < _SHARED_FROM or (threads := min(len(items), _limit.given())) <= 1:
+        return list(map(function, items))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(one_thread(call), repeat(function), items))
 
 
 def _limit_member(owner: type, name: str, member: Any) -> None:
@@ -113,6 +135,11 @@ class _Limit:
                 counts, self.shared = counts | self.shared, {}
             for library, count in counts.items():
                 library.set(count)
+
+    def given(self) -> int:
+        """The count that this thread's caller had set."""
+        with self.lock:
+            return max((self.inside.get(get_ident(), {}) | self.shared).values(), default=1)
 
     def after_fork(self) -> None:
         """A pool may fork its workers during a sweep. They never return from that call."""

@@ -19,11 +19,12 @@ from click.testing import CliRunner
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import qudit_gcdd
-from qudit_gcdd import QuditCircuit, QuditGCDDWarning, _threads, sweep, transpile
-from qudit_gcdd._threads import one_thread
+from qudit_gcdd import QuditCircuit, QuditGCDDWarning, _threads, sweep, transpile, verify
+from qudit_gcdd._threads import in_parallel, one_thread
 from qudit_gcdd.backends import DrivenQuditBackend, Rb87Backend
 from qudit_gcdd.cli import main
 from qudit_gcdd.errors import InputError
+from qudit_gcdd.simulation.engines.native import density, products
 from qudit_gcdd.visualization import plot_filter
 from tests.released.surface import MODULES
 from tests.support import hadamard, paper_noise
@@ -228,6 +229,42 @@ def test_a_library_whose_count_belongs_to_each_thread(monkeypatch, order):
     monkeypatch.setattr(_threads, "_libraries", lambda: [library])
     visitors = [Visitor(library.get) for _ in order]
     assert [visitors[k].leave() for k in order] == [(1, 8)] * 2
+
+
+@pytest.mark.parametrize("given", [1, 2, CALLERS])
+def test_large_work_is_shared_among_as_many_threads_as_the_caller_allowed(given):
+    meeting = threading.Barrier(given, timeout=30)
+
+    def work(item):
+        meeting.wait()
+        return item, threading.get_ident(), counts()
+
+    with threadpool_limits(given, "blas"):
+        items, workers, seen = zip(*one_thread(in_parallel)(work, range(6), 2**20), strict=True)
+        assert counts() == {given}
+    assert items == tuple(range(6))
+    assert len(set(workers)) == given
+    assert seen == ({1},) * 6
+
+
+def test_an_error_in_shared_work_reaches_the_caller():
+    with pytest.raises(InputError, match="dimension"):
+        one_thread(in_parallel)(QuditCircuit, [[3], [0], [2]], 2**20)
+
+
+@pytest.mark.parametrize("split_from", [0, 100])
+def test_shared_work_gives_the_same_state_to_the_last_bit(monkeypatch, split_from):
+    qc, noise = QuditCircuit([3, 2, 3]), paper_noise([3, 2, 3])
+    qc.h(0)
+    for pair in [(0, 1), (1, 2), (2, 0)]:
+        qc.csum(*pair)
+    schedule = transpile(qc, periods=4, control="standard")
+    monkeypatch.setattr(density, "_SPLIT_FROM", split_from)
+    monkeypatch.setattr(products, "_SLAB_ENTRIES", 0)
+    alone = verify(schedule, noise, engine="native").final_state.data
+    monkeypatch.setattr(_threads, "_SHARED_FROM", 0)
+    shared = verify(schedule, noise, engine="native").final_state.data
+    assert np.array_equal(alone, shared)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux")

@@ -64,6 +64,15 @@ def extend(
     return embed(operator, [region.index(w) for w in wires], [dims[w] for w in region])
 
 
+def local_blocks(stack: np.ndarray, size: int, above: int) -> np.ndarray:
+    """The writable view (stack, above, below, n, n) to which one adds x, to add 1 (x) x (x) 1.
+
+    x acts on neighbouring wires of dimension `size`, and the wires after them have `above` states.
+    """
+    axes = (above, size, stack.shape[-1] // (above * size))
+    return np.einsum("taibajb->tabij", stack.reshape(len(stack), *axes, *axes))
+
+
 def partial_trace(operator: np.ndarray, keep: Sequence[int], dims: Sequence[int]) -> np.ndarray:
     """Trace out every wire but `keep`, which become wires 0, 1, ... of the result."""
     rest = [wire for wire in range(len(dims)) if wire not in keep]

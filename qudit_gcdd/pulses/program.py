@@ -18,7 +18,7 @@ from qudit_gcdd._graphs import connected_groups
 from qudit_gcdd._tables import Summarised, Summary, quantity
 from qudit_gcdd._threads import one_thread
 from qudit_gcdd.errors import InputError, SizeLimitError
-from qudit_gcdd.linalg.tensor import embed, extend
+from qudit_gcdd.linalg.tensor import embed, extend, local_blocks
 from qudit_gcdd.pulses.budget import ErrorBudget
 from qudit_gcdd.pulses.channels import Channel, Interaction, RydbergPulse
 from qudit_gcdd.pulses.grid import grid_periods, samples_per_period
@@ -313,8 +313,10 @@ class PulseProgram(Record, Summarised):
         atoms = _checks.wires(atoms, len(self.dims), "atom")
         size = _checks.dense_dimension("the block", [self.dims[a] for a in atoms], len(index))
         total = np.zeros((len(index), size, size), dtype=complex)
-        for atom in atoms:
-            total += extend(self.local_hamiltonians(atom, index), [atom], atoms, self.dims)
+        for place, atom in enumerate(atoms):
+            above = math.prod(self.dims[later] for later in atoms[place + 1 :])
+            own = self.local_hamiltonians(atom, index)
+            local_blocks(total, self.dims[atom], above)[...] += own[:, None, None]
             for term in self._interactions_from.get(atom, ()):
                 first = max(term.start, samples.start)
                 stop = min(term.stop, samples.stop)

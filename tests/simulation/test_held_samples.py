@@ -13,7 +13,7 @@ from qudit_gcdd.linalg.exponentials import products_before
 from qudit_gcdd.linalg.quadrature import legendre_values
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.dynamics.memory import convolution
-from qudit_gcdd.simulation.engines.native import density
+from qudit_gcdd.simulation.engines.native import density, past
 from qudit_gcdd.simulation.engines.picture import Picture
 from qudit_gcdd.simulation.outcomes import outcome_probabilities
 from qudit_gcdd.simulation.solver import Solver
@@ -104,7 +104,8 @@ def test_three_atoms_have_the_outcomes_of_single_samples(engine, monkeypatch, pr
     found = outcomes(engine)
     assert len(projected) == 512
     monkeypatch.setattr("qudit_gcdd.simulation.engines.native.stepping._PROJECTIONS", 0)
-    monkeypatch.setattr(density, "_SINGLE", np.inf)
+    for module in (density, past):
+        monkeypatch.setattr(module, "SINGLE", np.inf)
     projected.clear()
     exact = outcomes("native")
     assert not projected

@@ -16,17 +16,17 @@ precision in those steps where its rounding is well within the error allowed.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from qudit_gcdd._graphs import connected_groups
+from qudit_gcdd._threads import in_parallel
 from qudit_gcdd.linalg.quadrature import gauss_rule
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Dissipators, Memory, Steps
 from qudit_gcdd.simulation.engines.native.dyson import dyson_sum
-from qudit_gcdd.simulation.engines.native.past import Arrangement, Past, Recalled
+from qudit_gcdd.simulation.engines.native.past import SINGLE, Arrangement, Past, Recalled
 from qudit_gcdd.simulation.engines.native.products import DenseGenerator, FarTerm
 from qudit_gcdd.simulation.engines.native.split import far_order, resampled, split_step
 from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis, map_changes
@@ -43,11 +43,9 @@ _SUPEROPERATOR_PRICE = 4
 """A judgement: building an entry of a superoperator costs four steps of a matrix product. So a
 cluster of dimension n is small in a register of dimension D if 4 n^4 < D^3."""
 
-_SINGLE = float(np.finfo(np.float32).eps) / 2
-"""The relative error of a number in single precision."""
-
 _SHARE = 1 / 4
-"""The part of a step's error for each of: the earlier memory, the nodes of F, and rounding."""
+"""The part of a step's error for each of: the earlier memory, its rounding, the nodes of F, and the
+rounding of F."""
 
 
 class DensityStepper:
@@ -86,16 +84,21 @@ class DensityStepper:
                 found[index], own = cluster.evaluate(steps, memory)
                 after |= own
         small = [index for index in found if self._small[index]]
-        maps = {k: map_changes(found[k], steps, error / (2 * len(small))) for k in small}
+        changes = in_parallel(
+            lambda k: map_changes(found[k], steps, error / (2 * len(small))),
+            small,
+            len(steps.rule.nodes) * max((found[k].inner.shape[-1] ** 4 for k in small), default=0),
+        )
+        maps = dict(zip(small, changes, strict=True))
         own_nodes = len(small) == len(found) and steps.rule.panels == 1
         allowed = _SHARE * error / max(float(np.linalg.norm(state)), error)
         reach = 4 * steps.length * np.array(self._norms)
-        recalled = {
-            number: past
-            for number in range(0 if trial and own_nodes else len(reach))
-            if (past := self._past.recall(number, steps, allowed / reach.sum()))
-        }
-        strength = self._strength(found, recalled, reach) / math.sqrt(len(steps.rule.nodes))
+        # A Frobenius norm over all nodes, divided by this, is the effect on a typical state.
+        typical = math.sqrt(len(steps.rule.nodes) * len(state))
+        recalled = {}
+        if len(reach) and not (trial and own_nodes):
+            recalled = self._past.recall(steps, allowed * typical / reach.sum())
+        strength = self._strength(found, recalled, reach) / typical
         if own_nodes and recalled:
             operators = (own.operators for own in found.values())
             rule = gauss_rule(
@@ -113,7 +116,7 @@ class DensityStepper:
                 k: own._replace(operators=resampled(own.operators, rule))
                 for k, own in found.items()
             }
-        single = len(self._arrangement.clusters) > 1 and _SINGLE * strength <= allowed
+        single = len(self._arrangement.clusters) > 1 and SINGLE * strength <= allowed
         far = self._far(found, recalled, steps, np.complex64 if single else complex)
         if small:
             state = split_step(state, self._basis, maps, far, steps, error / 2)
@@ -123,17 +126,13 @@ class DensityStepper:
 
     def finish(self, memory: Memory) -> Memory:
         """The memory of all layers so far, in the laboratory frame at the end of this one."""
-        return {
-            number: self._past.joined(number, index, memory[number], self._evolution)
-            for index, cluster in enumerate(self._arrangement.clusters)
-            for number in cluster.numbers
-        }
+        return self._past.joined(memory, self._evolution)
 
     def _strength(
         self, found: dict[int, Dissipators], recalled: dict[int, Recalled], reach: np.ndarray
     ) -> float:
-        """h |F| on a typical state, with the nodes added in squares. `reach` is 4 h |A|."""
-        sizes = [reach[n] * np.linalg.norm(past.matrices) for n, past in recalled.items()]
+        """h |F|, with the Frobenius norm of each L over all nodes. `reach` is 4 h |A|."""
+        sizes = [reach[n] * np.linalg.norm(past.norms) for n, past in recalled.items()]
         for index, (_, inner, loss) in found.items():
             cluster = self._arrangement.clusters[index]
             if not self._small[index]:
@@ -146,7 +145,7 @@ class DensityStepper:
                     if loss is None
                     else math.inf
                 )
-        return math.hypot(*sizes) / math.sqrt(self._arrangement.size)
+        return math.hypot(*sizes)
 
     def _far(
         self,
@@ -163,42 +162,24 @@ class DensityStepper:
                 past = recalled.get(cluster.numbers[row]) if row < len(cluster.numbers) else None
                 if past or not small:
                     own = None if small else dissipators.inner[:, row]
-                    inner = self._inner(past, own, index, dtype)
-                    terms.append(FarTerm(*factors, inner))
+                    terms.append(FarTerm(*factors, past, own))
             far.add(terms, None if small else dissipators.loss, self._arrangement.above(index))
         return far
-
-    def _inner(
-        self, past: Recalled | None, local: np.ndarray | None, index: int, dtype: type
-    ) -> Callable[[slice], np.ndarray]:
-        """A term's L in F: the sum of c_j R_j(t), plus L_cluster (x) 1 unless N has that."""
-        size = self._arrangement.size
-        if local is not None and local.shape[-1] == size:
-            return local.__getitem__
-        if past:
-            past = Recalled(*(x.astype(dtype, copy=False) for x in past))
-
-        def inner(nodes: slice) -> np.ndarray:
-            if past:
-                total = (past.weights[nodes] @ past.matrices).reshape(-1, size, size)
-            elif local is not None:
-                total = np.zeros((len(local[nodes]), size, size), dtype)
-            if local is not None:
-                self._arrangement.blocks(total, index)[...] += local[nodes, None, None]
-            return total
-
-        return inner
 
 
 def _dense_change(
     state: np.ndarray, dense: DenseGenerator, steps: Steps, error: float
 ) -> np.ndarray:
     """The change over the step, for d rho / dt = G rho."""
-    parts = [(own, dense.on(own)) for own in dense.slabs(len(steps.rule.nodes))]
-    start: np.ndarray = state[None].astype(dense.dtype)
-    rate = np.concatenate([part(start) for _, part in parts])[None]
+    count = len(steps.rule.nodes)
 
     def generator(states: np.ndarray) -> np.ndarray:
-        return np.concatenate([part(states[0, own]) for own, part in parts])[None]
+        """One state stands for all nodes."""
 
+        def rates(own: slice) -> np.ndarray:
+            return dense.rates(own, states[0, own] if states.shape[1] == count else states[0])
+
+        return np.concatenate(dense.by_slabs(count, rates))[None]
+
+    rate = generator(state[None, None].astype(dense.dtype))
     return dyson_sum(rate, generator, steps, float(np.linalg.norm(state)), error).end[0]

@@ -14,25 +14,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import apply, reorder
+from qudit_gcdd._threads import in_parallel
+from qudit_gcdd.linalg.tensor import apply, local_blocks, reorder
 from qudit_gcdd.noise.fitting.memory import memory_rule
 from qudit_gcdd.noise.fitting.modes import Modes
 from qudit_gcdd.simulation.engines.native.coefficients import Cluster, Memory, Steps
-from qudit_gcdd.simulation.engines.native.products import cluster_blocks
 from qudit_gcdd.simulation.evolution import LayerEvolution
 
 _GONE = 1e-18
 """A memory that has decayed by this factor is below the rounding of what has been added since."""
+
+SINGLE = float(np.finfo(np.float32).eps) / 2
+"""The relative error of a number in single precision."""
 
 _SLAB_ENTRIES = 2**16
 """A judgement: a megabyte of complex numbers at a time stays in the processor's cache."""
 
 
 class Recalled(NamedTuple):
-    """A matrix on each node, as `weights` (node, k) times flat `matrices` (k, entry)."""
+    """A matrix on each node, as `weights` (node, k) times flat `matrices` (k, entry).
+
+    `norms` are the Frobenius norms of the matrices.
+    """
 
     weights: np.ndarray
     matrices: np.ndarray
+    norms: np.ndarray
 
 
 class Arrangement:
@@ -48,7 +55,7 @@ class Arrangement:
 
     def blocks(self, dense: np.ndarray, index: int) -> np.ndarray:
         """The view of a stack to which one adds x, to add x (x) 1 for x on that cluster."""
-        return cluster_blocks(dense, self.clusters[index].size, self.above(index))
+        return local_blocks(dense, self.clusters[index].size, self.above(index))
 
     def arranged(self, operators: np.ndarray) -> np.ndarray:
         """Operators on the register, in the new order of wires."""
@@ -69,6 +76,7 @@ class Past:
     def __init__(self, memory: Memory, arrangement: Arrangement, modes: list[Modes]) -> None:
         self._spread, self._arrangement, self._modes = memory, arrangement, modes
         self.local: Memory = {}
+        self._entries = arrangement.size**2 * min((len(own.rates) for own in modes), default=0)
         for index, cluster in enumerate(arrangement.clusters):
             self.local |= cluster.empty_memory()
             for number in memory.keys() & set(cluster.numbers):
@@ -83,17 +91,31 @@ class Past:
             for number, spread in memory.items()
         }
 
-    def recall(self, number: int, steps: Steps, error: float) -> Recalled | None:
-        """The sum of c_j exp(-z_j t) R_j on the nodes, unless it is below `error` on all of them.
+    def recall(self, steps: Steps, error: float) -> dict[int, Recalled]:
+        """For each term, the sum of c_j exp(-z_j t) R_j on the nodes, unless it is below `error`.
 
-        It changes slowly, so that a few matrices span it, to within `error` in the Frobenius norm.
+        It changes slowly, so that a few matrices span it. `error` is for the Frobenius norm over
+        all nodes. Their rounding may add as much again.
         """
-        if number not in self._spread:
-            return None
+        numbers = sorted(self._spread)
+        found = in_parallel(lambda n: self._recall(n, steps, error), numbers, self._entries)
+        return {number: own for number, own in zip(numbers, found, strict=True) if own}
+
+    def joined(self, local: Memory, evolution: LayerEvolution) -> Memory:
+        """U (m_j (x) 1 + exp(-z_j t) R_j) U^+ at the layer's end. It uses up the R_j."""
+        clusters, end = self._arrangement.clusters, evolution.duration
+        turns = [evolution.propagator(cluster.wires, np.array(end)) for cluster in clusters]
+        homes = {n: index for index, cluster in enumerate(clusters) for n in cluster.numbers}
+        found = in_parallel(
+            lambda n: self._joined(n, homes[n], local[n], turns, end), list(homes), self._entries
+        )
+        return dict(zip(homes, found, strict=True))
+
+    def _recall(self, number: int, steps: Steps, error: float) -> Recalled | None:
         modes, spread, norms = self._modes[number], self._spread[number], self._norms[number]
         weights = memory_rule(steps.rule, modes, steps.length).recall
         weights = weights * np.exp(-modes.rates * steps.start)
-        sizes = np.abs(weights).max(axis=0) * norms
+        sizes = np.linalg.norm(weights, axis=0) * norms
         live = np.flatnonzero(sizes > error / (2 * len(sizes)))
         if not len(live):
             return None
@@ -103,18 +125,16 @@ class Past:
             return None
         span = slice(live[0], live[-1] + 1)
         matrices = basis.conj().T @ weights[:, span] @ spread[span].reshape(-1, spread[0].size)
-        return Recalled(basis, matrices)
+        norms = np.sqrt([np.vdot(matrix, matrix).real for matrix in matrices])
+        if SINGLE * np.linalg.norm(norms) <= error:
+            matrices = matrices.astype(np.complex64)
+        return Recalled(basis, matrices, norms)
 
-    def joined(
-        self, number: int, index: int, local: np.ndarray, evolution: LayerEvolution
+    def _joined(
+        self, number: int, index: int, local: np.ndarray, turns: list[np.ndarray], end: float
     ) -> np.ndarray:
-        """U (m_j (x) 1 + exp(-z_j t) R_j) U^+ at the layer's end, for a term of cluster `index`.
-
-        It uses up R_j.
-        """
-        arrangement, end = self._arrangement, np.array(evolution.duration)
+        arrangement = self._arrangement
         decays, size = np.exp(-self._modes[number].rates * end), arrangement.size
-        turns = [evolution.propagator(cluster.wires, end) for cluster in arrangement.clusters]
         sizes = [len(turn) for turn in turns]
         total = self._spread.pop(number, None)
         if total is None:

@@ -5,26 +5,32 @@ given transposed. Every local operator then acts on rows, and no large matrix is
 """
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, starmap
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import dagger
+from qudit_gcdd._threads import in_parallel
+from qudit_gcdd.linalg.tensor import local_blocks
+from qudit_gcdd.simulation.engines.native.past import Recalled
+
+_Result = TypeVar("_Result")
 
 _SLAB_ENTRIES = 2**15
 """A judgement: a few stacks of half a megabyte stay in the processor's cache together."""
 
-_FEWEST_NODES = 6
-"""A judgement: so many nodes share each reading of the earlier layers' memory."""
+_FEWEST_NODES = 3
+"""So many nodes share each reading of the earlier layers' memory. On five qutrits, two to four are
+quickest."""
 
 
 class FarTerm(NamedTuple):
-    """A = left right^+ on a cluster, on each node, and L on the register for a slice of nodes."""
+    """On each node, A = left right^+ on a cluster, and L = past + local (x) 1."""
 
     left: np.ndarray
     right: np.ndarray
-    inner: Callable[[slice], np.ndarray]
+    past: Recalled | None
+    local: np.ndarray | None
 
 
 class _Group(NamedTuple):
@@ -34,7 +40,7 @@ class _Group(NamedTuple):
     left: np.ndarray
     right: np.ndarray
     edges: list[int]
-    inners: list[Callable[[slice], np.ndarray]]
+    terms: list[FarTerm]
 
 
 class DenseGenerator:
@@ -47,6 +53,7 @@ class DenseGenerator:
     def __init__(self, size: int, dtype: type) -> None:
         self.size, self.dtype = size, dtype
         self._groups: list[_Group] = []
+        self._drifts: dict[int, np.ndarray] = {}
         self._losses: list[tuple[np.ndarray, int]] = []
 
     def __bool__(self) -> bool:
@@ -60,57 +67,68 @@ class DenseGenerator:
             left = np.concatenate([term.left for term in terms], axis=2)
             right = np.concatenate([term.right for term in terms], axis=2).conj()
             edges = np.cumsum([0, *(term.left.shape[2] for term in terms)]).tolist()
-            self._groups.append(
-                _Group(
-                    above,
-                    left.astype(self.dtype),
-                    right.astype(self.dtype),
-                    edges,
-                    [t.inner for t in terms],
-                )
-            )
+            left, right = left.astype(self.dtype), right.astype(self.dtype)
+            self._groups.append(_Group(above, left, right, edges, list(map(self._typed, terms))))
 
-    def slabs(self, count: int) -> list[slice]:
-        """`count` nodes, in the groups that are best taken together."""
+    def by_slabs(self, count: int, function: Callable[[slice], _Result]) -> list[_Result]:
+        """The function of each group of `count` nodes that is best taken together."""
         most = max(_FEWEST_NODES, _SLAB_ENTRIES // self.size**2)
-        return [slice(k, min(k + most, count)) for k in range(0, count, most)]
+        slabs = [slice(k, min(k + most, count)) for k in range(0, count, most)]
+        return in_parallel(function, slabs, most * self.size**2)
 
-    def on(self, nodes: slice) -> Callable[[np.ndarray], np.ndarray]:
-        """The function from rho^T to (G rho)^T on these nodes."""
+    def rates(self, nodes: slice, state: np.ndarray) -> np.ndarray:
+        """From rho^T to (G rho)^T on these nodes. D is found in the first call, and kept.
+
+        Each L is made just before its use, while it is still in the processor's cache.
+        """
         size, count = self.size, nodes.stop - nodes.start
-        inners = [[inner(nodes) for inner in group.inners] for group in self._groups]
-        drift: np.ndarray = np.zeros((count, size, size), self.dtype)
-        for loss, above in self._losses:
-            cluster_blocks(drift, loss.shape[-1], above)[...] += loss[nodes, None, None] / 2
-        for (above, left, right, edges, _), own in zip(self._groups, inners, strict=True):
+        half, space = np.zeros((2, count, size, size), self.dtype)
+        known = nodes.start in self._drifts
+        if not known:
+            self._drifts[nodes.start] = half.copy()
+        drift = self._drifts[nodes.start]
+        for loss, above in () if known else self._losses:
+            local_blocks(drift, loss.shape[-1], above)[...] += loss[nodes, None, None] / 2
+        for above, left, right, edges, terms in self._groups:
             local = left.shape[1]
-            thin: np.ndarray = np.empty(
-                (count, above, edges[-1], size**2 // (above * local)), self.dtype
-            )
-            for (first, last), inner in zip(pairwise(edges), own, strict=True):
-                rows = right[nodes, None, :, first:last].swapaxes(2, 3)
-                np.matmul(rows, inner.reshape(count, above, local, -1), out=thin[:, :, first:last])
-            drift += (left[nodes, None] @ thin).reshape(drift.shape)
+            # With the cluster's axis first, the rows of each term are one block.
+            front = state.reshape(len(state), above, local, -1).swapaxes(1, 2)
+            rows = left[nodes].swapaxes(1, 2) @ front.reshape(len(state), local, -1)
+            jumped = np.empty_like(rows)
+            pulled = np.empty_like(rows).reshape(count, above, edges[-1], -1)
+            for own, term in zip(starmap(slice, pairwise(edges)), terms, strict=True):
+                inner = _inner(term, nodes, above, space)
+                given, found = (x[:, own].reshape(count, -1, size) for x in (rows, jumped))
+                np.matmul(given, inner.swapaxes(1, 2), out=found)
+                if not known:
+                    thin = right[nodes, None, :, own].swapaxes(2, 3)
+                    np.matmul(thin, inner.reshape(count, above, local, -1), out=pulled[:, :, own])
+            summed = np.matmul(right[nodes], jumped, out=space.reshape(count, local, -1))
+            back = summed.reshape(count, local, above, -1).swapaxes(1, 2)
+            half.reshape(back.shape)[...] += back
+            if not known:
+                np.matmul(left[nodes, None], pulled, out=space.reshape(count, above, local, -1))
+                drift += space
+        half -= np.matmul(state, drift.swapaxes(1, 2), out=space)
+        half += np.conjugate(half.swapaxes(1, 2), out=space)
+        return half
 
-        def generator(state: np.ndarray) -> np.ndarray:
-            half = state @ drift.swapaxes(1, 2)
-            for (above, left, right, edges, _), own in zip(self._groups, inners, strict=True):
-                local = left.shape[1]
-                # With the cluster's axis first, the rows of each term are one block.
-                front = state.reshape(len(state), above, local, -1).swapaxes(1, 2)
-                rows = left[nodes].swapaxes(1, 2) @ front.reshape(len(state), local, -1)
-                thin = np.empty_like(rows)
-                for (first, last), inner in zip(pairwise(edges), own, strict=True):
-                    given, found = (x[:, first:last].reshape(count, -1, size) for x in (rows, thin))
-                    np.matmul(given, inner.swapaxes(1, 2), out=found)
-                jumped = (right[nodes] @ thin).reshape(count, local, above, -1)
-                half.reshape(count, above, local, -1)[...] -= jumped.swapaxes(1, 2)
-            return -half - dagger(half)
-
-        return generator
+    def _typed(self, term: FarTerm) -> FarTerm:
+        if term.past is None:
+            return term
+        weights, matrices, norms = term.past
+        past = Recalled(weights.astype(self.dtype), matrices.astype(self.dtype, copy=False), norms)
+        return term._replace(past=past)
 
 
-def cluster_blocks(dense: np.ndarray, size: int, above: int) -> np.ndarray:
-    """A writable view (stack, above, below, n, n) of the blocks where other wires are diagonal."""
-    axes = (above, size, dense.shape[-1] // (above * size))
-    return np.einsum("taibajb->tabij", dense.reshape(len(dense), *axes, *axes))
+def _inner(term: FarTerm, nodes: slice, above: int, out: np.ndarray) -> np.ndarray:
+    """The term's L on these nodes. Unless it is at hand, it is written into `out`."""
+    if term.local is not None and term.local.shape[1:] == out.shape[1:]:
+        return term.local[nodes]
+    if term.past:
+        np.matmul(term.past.weights[nodes], term.past.matrices, out=out.reshape(len(out), -1))
+    else:
+        out[...] = 0
+    if term.local is not None:
+        local_blocks(out, term.local.shape[-1], above)[...] += term.local[nodes, None, None]
+    return out

@@ -1,6 +1,8 @@
 """A step for G = N + F, where N is a sum over small clusters and F is dense but weak."""
 
 from collections.abc import Iterable
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -30,21 +32,16 @@ def split_step(
         forward = {
             k: (own.nodes[0] + np.eye(own.end.shape[1])).astype(real) for k, own in maps.items()
         }
-        backward = {k: np.linalg.inv(own) for k, own in forward.items()}
+
+        def rates(rows: np.ndarray, nodes: slice) -> list[np.ndarray]:
+            turns = [{k: m[n] for k, m in forward.items()} for n in range(nodes.start, nodes.stop)]
+            given = np.array(list(map(basis.matrix, map(basis.apply, turns, rows[nodes]))))
+            back = ({k: np.linalg.inv(m) for k, m in own.items()} for own in turns)
+            return list(map(basis.apply, back, map(basis.coefficients, dense.rates(nodes, given))))
 
         def generator(rows: np.ndarray) -> np.ndarray:
-            rates = np.empty(rows.shape, real)
-            for nodes in dense.slabs(len(steps.rule.nodes)):
-                own = range(nodes.start, nodes.stop)
-                given = [
-                    basis.apply({k: m[n] for k, m in forward.items()}, rows[0, n]) for n in own
-                ]
-                found = dense.on(nodes)(np.array([basis.matrix(x) for x in given]))
-                for n, rate in zip(own, found, strict=True):
-                    rates[0, n] = basis.apply(
-                        {k: m[n] for k, m in backward.items()}, basis.coefficients(rate)
-                    )
-            return rates
+            slabs = dense.by_slabs(len(steps.rule.nodes), partial(rates, rows[0]))
+            return np.array(list(chain(*slabs)))[None]
 
         rate = generator(np.broadcast_to(row.astype(real), (1, len(steps.rule.nodes), row.size)))
         row = row + dyson_sum(rate, generator, steps, float(np.linalg.norm(row)), error).end[0]
@@ -77,7 +74,7 @@ def far_order(
         return np.max([own / np.linalg.norm(own) for own in map(spectrum, stacks) if own.any()], 0)
 
     a = envelope(own for own in operators if own.size)
-    r = envelope(own.weights * np.linalg.norm(own.matrices, axis=1) for own in recalled)
+    r = envelope(own.weights * own.norms for own in recalled)
     p = (
         2 * sum(spectrum(own.nodes[0]) / np.sqrt(own.end.shape[1]) for own in maps)
         + np.eye(len(a))[0]
