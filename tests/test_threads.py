@@ -254,11 +254,11 @@ def test_an_error_in_shared_work_reaches_the_caller():
 
 @pytest.mark.parametrize("split_from", [0, 100])
 def test_shared_work_gives_the_same_state_to_the_last_bit(monkeypatch, split_from):
-    qc, noise = QuditCircuit([3, 2, 3]), paper_noise([3, 2, 3])
+    qc, noise = QuditCircuit([3, 2, 3]), paper_noise([3, 2, 3], strength=0.02)
     qc.h(0)
     for pair in [(0, 1), (1, 2), (2, 0)]:
         qc.csum(*pair)
-    schedule = transpile(qc, periods=4, control="standard")
+    schedule = transpile(qc, periods=1, control="standard")
     monkeypatch.setattr(density, "_SPLIT_FROM", split_from)
     monkeypatch.setattr(products, "_SLAB_ENTRIES", 0)
     alone = verify(schedule, noise, engine="native").final_state.data

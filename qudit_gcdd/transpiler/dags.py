@@ -32,7 +32,11 @@ def nodes_of(dag: DAGCircuit) -> list[Node]:
 def as_nodes(dag: DAGCircuit, found: Iterable[DAGOpNode]) -> list[Node]:
     """Qiskit's own nodes of `dag`, on numbered wires."""
     wire = {qubit: wire for wire, qubit in enumerate(dag.qubits)}.__getitem__
-    return [Node(node.op, tuple(map(wire, node.qargs)), node.cargs) for node in found]
+    shared: dict[tuple[int, ...], tuple[int, ...]] = {}  # fewer objects, fewer garbage collections
+    return [
+        Node(node.op, shared.setdefault(wires := tuple(map(wire, node.qargs)), wires), node.cargs)
+        for node in found
+    ]
 
 
 def translated(nodes: Iterable[Node], dims: Sequence[int], dt: float | None) -> list[Node]:

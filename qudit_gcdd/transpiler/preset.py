@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
+from qiskit.converters import circuit_to_dag
+from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import PassManager, StagedPassManager
 
 from qudit_gcdd import _checks
@@ -16,6 +18,16 @@ from qudit_gcdd.transpiler import passes
 from qudit_gcdd.transpiler.device import device_of
 from qudit_gcdd.transpiler.options import Options, checked_options
 from qudit_gcdd.transpiler.result import METADATA_KEY, placed
+
+
+class _Borrowing(PassManager):
+    """Works on the circuit's own gates, which our passes replace but never change.
+
+    Qiskit's copies of them would cost a long circuit a tenth of its time.
+    """
+
+    def _passmanager_frontend(self, input_program: QuantumCircuit, **options: Any) -> DAGCircuit:
+        return circuit_to_dag(input_program, copy_operations=False)
 
 
 @one_thread
@@ -139,5 +151,5 @@ def transpile(
         executor=executor,
         progress=progress,
     )
-    protected = manager.run(circuit.to_qiskit())
+    protected = _Borrowing(manager.to_flow_controller()).run(circuit.to_qiskit())
     return placed(protected.metadata[METADATA_KEY].schedule, protected)

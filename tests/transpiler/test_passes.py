@@ -156,3 +156,14 @@ def test_the_search_for_a_target_counts_its_trials(capsys):
     for progress in (True, None):
         transpile(flip(), target_infidelity=1e-4, progress=progress, **TARGET)
         assert ("periods: " in capsys.readouterr().err) == bool(progress)
+
+
+def test_transpile_leaves_the_circuits_own_gates_as_they_were():
+    qc = QuditCircuit([3, 3, 3])
+    qc.h(0)
+    qc.csum(0, 2)
+    qc.r(0.3, 0.4, 2)
+    qc.csum(1, 2)
+    before = [dict(vars(item.operation)) for item in qc.to_qiskit().data]
+    transpile(qc, GenericQuditBackend([3, 3, 3], "line"))
+    assert [vars(item.operation) for item in qc.to_qiskit().data] == before

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
-from qudit_gcdd._threads import one_thread
+from qudit_gcdd._threads import in_parallel, one_thread
 from qudit_gcdd.circuit.gates import QuditGate
 from qudit_gcdd.linalg.generators import narrowest_generator
 from qudit_gcdd.linalg.stacks import batches
@@ -61,7 +62,9 @@ def _generators(gates: Iterable[QuditGate]) -> list[np.ndarray]:
         keys.append(key if own is None else own)
     known: dict[bytes, np.ndarray] = {}
     for size, distinct in by_size.items():
-        for part in batches(list(distinct), size):
-            stack = np.frombuffer(b"".join(part), complex).reshape(-1, size, size)
-            known.update(zip(part, narrowest_generator(stack), strict=True))
+        parts = list(batches(list(distinct), size))
+        stacks = [np.frombuffer(b"".join(p), complex).reshape(-1, size, size) for p in parts]
+        # An eigensystem passes over its matrix about once for each row.
+        found = in_parallel(narrowest_generator, stacks, size * stacks[0].size)
+        known.update(zip(distinct, chain(*found), strict=True))
     return [known[key] if isinstance(key, bytes) else key for key in keys]

@@ -1,7 +1,6 @@
 """Merge neighbouring gates."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from qiskit.dagcircuit import DAGCircuit
@@ -14,15 +13,6 @@ from qudit_gcdd.transpiler.dags import Node, as_nodes, joined_label
 
 _IDENTITY_ROUNDING = 1e-13
 """A judgement: some hundreds of roundings, so that only gates that cancel exactly are removed."""
-
-
-@dataclass(eq=False, slots=True)
-class _Block:
-    """Gates that will run as one, on the `wires` of the `host`. Gates are known by their place."""
-
-    host: int
-    wires: tuple[int, ...]
-    members: list[int]
 
 
 @one_thread
@@ -46,41 +36,40 @@ class MergeGates(TransformationPass):
         """The circuit with the same unitary and fewer gates."""
         found = list(dag.topological_op_nodes())
         nodes = as_nodes(dag, found)
-        for block in _merged_blocks(nodes):
-            gate = _product(nodes[block.host], [nodes[k] for k in block.members])
-            matrix, dropped = gate.to_matrix(), set(block.members)
+        for host, members in _merged_blocks(nodes):
+            gate = _product(nodes[host], [nodes[k] for k in members])
+            matrix, dropped = gate.to_matrix(), set(members)
             if np.abs(matrix - matrix[0, 0] * np.eye(len(matrix))).max() < _IDENTITY_ROUNDING:
                 dag.global_phase += float(np.angle(matrix[0, 0]))
             else:
-                dag.substitute_node(found[block.host], gate)
-                dropped.remove(block.host)
+                dag.substitute_node(found[host], gate)
+                dropped.remove(host)
             for k in dropped:
                 dag.remove_op_node(found[k])
         return dag
 
 
-def _merged_blocks(nodes: list[Node]) -> list[_Block]:
-    """The blocks of two gates or more, in the order of their hosts."""
-    merged: dict[int, _Block] = {}
-    latest: dict[int, _Block | None] = {}
+def _merged_blocks(nodes: list[Node]) -> list[tuple[int, list[int]]]:
+    """Gates that will run as one, after the host whose wires they take. All are known by place."""
+    merged: dict[int, list[int]] = {}
+    latest: dict[int, int | None] = {}
     for k, (operation, wires, _) in enumerate(nodes):
-        block = None
+        host = None
         if isinstance(operation, QuditGate) and operation.generator() is None:
             before = dict.fromkeys(map(latest.get, wires))
-            if len(before) == 1 and (block := latest.get(wires[0])):
-                block.members.append(k)
-                merged[block.host] = block
+            if len(before) == 1 and (host := latest.get(wires[0])) is not None:
+                merged.setdefault(host, [host]).append(k)
                 continue
-            block = _Block(k, wires, [])
+            host, members = k, []
             for other in before:
-                if other and all(w in wires and latest[w] is other for w in other.wires):
-                    block.members += other.members
-                    merged.pop(other.host, None)
-                    merged[k] = block
-            block.members.append(k)
+                if other is not None and len(own := nodes[other].wires) < len(wires):
+                    inside = all(w in wires and latest[w] == other for w in own)
+                    members += merged.pop(other, [other]) if inside else []
+            if members:
+                merged[k] = [*members, k]
         for wire in wires:
-            latest[wire] = block
-    return [merged[host] for host in sorted(merged)]
+            latest[wire] = host
+    return sorted(merged.items())
 
 
 def _product(host: Node, members: list[Node]) -> Unitary:
