@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 
 from benchmarks import measuring  # noqa: F401 (it silences the warnings of strong noise)
 from qudit_gcdd import NoiseModel, QuditCircuit, transpile, verify
-from qudit_gcdd.simulation.engines.native import density, stepping
+from qudit_gcdd.simulation.engines.native import density, engine
 from tests.support import BATH
 
 # The values of _MAPS_UP_TO, _WHOLE_UP_TO and _SPLIT_FROM, and the largest size worth the wait.
@@ -37,7 +37,7 @@ def run(schedule, noise, maps, whole, split):
     """The least processor time of three runs, and the final state."""
     times = []
     with (
-        patch.object(stepping, "_MAPS_UP_TO", maps),
+        patch.object(engine, "_MAPS_UP_TO", maps),
         patch.multiple(density, _WHOLE_UP_TO=whole, _SPLIT_FROM=split),
     ):
         for _ in range(3):

@@ -103,7 +103,7 @@ def test_three_atoms_have_the_outcomes_of_single_samples(engine, monkeypatch, pr
 
     found = outcomes(engine)
     assert len(projected) == 512
-    monkeypatch.setattr("qudit_gcdd.simulation.engines.native.stepping._PROJECTIONS", 0)
+    monkeypatch.setattr("qudit_gcdd.simulation.engines.native.walk._PROJECTIONS", 0)
     for module in (density, past):
         monkeypatch.setattr(module, "SINGLE", np.inf)
     projected.clear()

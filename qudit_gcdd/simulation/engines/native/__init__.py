@@ -1,5 +1,5 @@
 """The native engine: Gauss collocation in the interaction picture of each layer."""
 
-from qudit_gcdd.simulation.engines.native.stepping import NativeEngine
+from qudit_gcdd.simulation.engines.native.engine import NativeEngine
 
 __all__ = ["NativeEngine"]

@@ -85,7 +85,7 @@ class DensityStepper:
                 after |= own
         small = [index for index in found if self._small[index]]
         changes = in_parallel(
-            lambda k: map_changes(found[k], steps, error / (2 * len(small))),
+            lambda k: map_changes(found[k], steps, error / (2 * len(small)), on_nodes=True),
             small,
             len(steps.rule.nodes) * max((found[k].inner.shape[-1] ** 4 for k in small), default=0),
         )
@@ -173,13 +173,13 @@ def _dense_change(
     """The change over the step, for d rho / dt = G rho."""
     count = len(steps.rule.nodes)
 
-    def generator(states: np.ndarray) -> np.ndarray:
-        """One state stands for all nodes."""
+    def generator(states: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        def fill(nodes: slice) -> None:
+            rates[0, nodes] = dense.rates(nodes, states[0, nodes])
 
-        def rates(own: slice) -> np.ndarray:
-            return dense.rates(own, states[0, own] if states.shape[1] == count else states[0])
+        dense.by_slabs(count, fill)
+        return rates
 
-        return np.concatenate(dense.by_slabs(count, rates))[None]
-
-    rate = generator(state[None, None].astype(dense.dtype))
+    shape, dtype = (1, count, *state.shape), dense.dtype
+    rate = generator(np.broadcast_to(state.astype(dtype), shape), np.empty(shape, dtype))
     return dyson_sum(rate, generator, steps, float(np.linalg.norm(state)), error).end[0]

@@ -32,15 +32,7 @@ class Change(NamedTuple):
     end: np.ndarray
 
 
-Generator = Callable[[np.ndarray], np.ndarray]
-
-
-def _integral(rate: np.ndarray, steps: Steps) -> Change:
-    """The integral of a rate, with shape (step, node, ...), from the start of each step."""
-    matrix = steps.length * np.vstack([steps.rule.running, steps.rule.weights])
-    total = (matrix.astype(rate.real.dtype) @ _real_rows(rate)).view(rate.dtype)
-    total = total.reshape(len(rate), -1, *rate.shape[2:])
-    return Change(total[:, :-1], total[:, -1])
+Generator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def dyson_sum(
@@ -49,31 +41,33 @@ def dyson_sum(
     steps: Steps,
     norm: float,
     error: float,
+    on_nodes: bool = False,
 ) -> Change:
     """The change in y over each step, for dy/dt = generator(y).
 
     Args:
         rate: The first term's rate, with shape (step, node, ...).
-        generator: Takes and returns values on all nodes.
+        generator: Takes values on all nodes, and returns their rates in its second argument.
         steps: The nodes.
         norm: The Frobenius norm of what `generator` was applied to, to give `rate`.
         error: The Frobenius norm below which the next term is left out.
+        on_nodes: Whether the change on the nodes is wanted. If not, there are none in the result.
     """
-    total = None
+    rule = steps.rule
+    matrix = (steps.length * np.vstack([rule.running, rule.weights])).astype(rate.real.dtype)
+    term, later = np.empty((2, len(rate), len(matrix), *rate.shape[2:]), rate.dtype)
+    kept = term if on_nodes else term[:, -1:]
+    total = np.zeros_like(kept)
     for _ in range(_MAX_TERMS):
         gain = steps.length * _size_of(rate, steps) / norm
         if not gain <= _MAX_GAIN:
             break
-        term = _integral(rate, steps)
-        if total is None:
-            total = term
-        else:
-            np.add(total.nodes, term.nodes, out=total.nodes)
-            np.add(total.end, term.end, out=total.end)
-        norm = _size_of(term.nodes, steps)
+        np.matmul(matrix, _real_rows(rate), out=_real_rows(term))
+        total += kept
+        norm = _size_of(term[:, :-1], steps)
         if gain * norm <= error:
-            return total
-        rate = generator(term.nodes)
+            return Change(total[:, :-1], total[:, -1])
+        rate = generator(term[:, :-1], later[:, :-1])
     raise StepTooLong
 
 

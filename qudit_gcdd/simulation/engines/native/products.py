@@ -6,15 +6,13 @@ given transposed. Every local operator then acts on rows, and no large matrix is
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise, starmap
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from qudit_gcdd._threads import in_parallel
 from qudit_gcdd.linalg.tensor import local_blocks
 from qudit_gcdd.simulation.engines.native.past import Recalled
-
-_Result = TypeVar("_Result")
 
 _SLAB_ENTRIES = 2**15
 """A judgement: a few stacks of half a megabyte stay in the processor's cache together."""
@@ -70,11 +68,11 @@ class DenseGenerator:
             left, right = left.astype(self.dtype), right.astype(self.dtype)
             self._groups.append(_Group(above, left, right, edges, list(map(self._typed, terms))))
 
-    def by_slabs(self, count: int, function: Callable[[slice], _Result]) -> list[_Result]:
-        """The function of each group of `count` nodes that is best taken together."""
+    def by_slabs(self, count: int, function: Callable[[slice], None]) -> None:
+        """Call the function on each group of `count` nodes that is best taken together."""
         most = max(_FEWEST_NODES, _SLAB_ENTRIES // self.size**2)
         slabs = [slice(k, min(k + most, count)) for k in range(0, count, most)]
-        return in_parallel(function, slabs, most * self.size**2)
+        in_parallel(function, slabs, most * self.size**2)
 
     def rates(self, nodes: slice, state: np.ndarray) -> np.ndarray:
         """From rho^T to (G rho)^T on these nodes. D is found in the first call, and kept.
@@ -92,8 +90,8 @@ class DenseGenerator:
         for above, left, right, edges, terms in self._groups:
             local = left.shape[1]
             # With the cluster's axis first, the rows of each term are one block.
-            front = state.reshape(len(state), above, local, -1).swapaxes(1, 2)
-            rows = left[nodes].swapaxes(1, 2) @ front.reshape(len(state), local, -1)
+            front = state.reshape(count, above, local, -1).swapaxes(1, 2)
+            rows = left[nodes].swapaxes(1, 2) @ front.reshape(count, local, -1)
             jumped = np.empty_like(rows)
             pulled = np.empty_like(rows).reshape(count, above, edges[-1], -1)
             for own, term in zip(starmap(slice, pairwise(edges)), terms, strict=True):

@@ -1,8 +1,6 @@
 """A step for G = N + F, where N is a sum over small clusters and F is dense but weak."""
 
 from collections.abc import Iterable
-from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -26,24 +24,26 @@ def split_step(
 
     d sigma / dt = Phi^-1 F Phi sigma.
     """
-    row = basis.coefficients(state)
+    row, count = basis.coefficients(state), len(steps.rule.nodes)
     if dense:
         real: np.dtype = np.finfo(dense.dtype).dtype
         forward = {
             k: (own.nodes[0] + np.eye(own.end.shape[1])).astype(real) for k, own in maps.items()
         }
 
-        def rates(rows: np.ndarray, nodes: slice) -> list[np.ndarray]:
-            turns = [{k: m[n] for k, m in forward.items()} for n in range(nodes.start, nodes.stop)]
-            given = np.array(list(map(basis.matrix, map(basis.apply, turns, rows[nodes]))))
-            back = ({k: np.linalg.inv(m) for k, m in own.items()} for own in turns)
-            return list(map(basis.apply, back, map(basis.coefficients, dense.rates(nodes, given))))
+        def generator(rows: np.ndarray, rates: np.ndarray) -> np.ndarray:
+            def fill(nodes: slice) -> None:
+                turns = [{k: m[n] for k, m in forward.items()} for n in range(count)[nodes]]
+                given = np.array(list(map(basis.matrix, map(basis.apply, turns, rows[0, nodes]))))
+                found = map(basis.coefficients, dense.rates(nodes, given))
+                back = ({k: np.linalg.inv(m) for k, m in own.items()} for own in turns)
+                rates[0, nodes] = list(map(basis.apply, back, found))
 
-        def generator(rows: np.ndarray) -> np.ndarray:
-            slabs = dense.by_slabs(len(steps.rule.nodes), partial(rates, rows[0]))
-            return np.array(list(chain(*slabs)))[None]
+            dense.by_slabs(count, fill)
+            return rates
 
-        rate = generator(np.broadcast_to(row.astype(real), (1, len(steps.rule.nodes), row.size)))
+        shape = (1, count, row.size)
+        rate = generator(np.broadcast_to(row.astype(real), shape), np.empty(shape, real))
         row = row + dyson_sum(rate, generator, steps, float(np.linalg.norm(row)), error).end[0]
     ends = {k: own.end[0] + np.eye(own.end.shape[1]) for k, own in maps.items()}
     return basis.matrix(basis.apply(ends, row))

@@ -6,22 +6,25 @@ coefficients in a product basis of Hermitian operators, which are real too.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from qudit_gcdd.linalg.tensor import dagger
 from qudit_gcdd.simulation.engines.native.coefficients import Dissipators, Steps
 from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
 
-_SLAB_ENTRIES = 2**16
-"""A judgement: a megabyte of complex numbers at a time stays in the processor's cache."""
+_SLAB_ENTRIES = 2**14
+"""A judgement: a quarter of a megabyte of complex numbers stays in the processor's cache."""
 
 
-def map_changes(dissipators: Dissipators, steps: Steps, error: float) -> Change:
+def map_changes(
+    dissipators: Dissipators, steps: Steps, error: float, on_nodes: bool = False
+) -> Change:
     """Phi - 1 on each step, for d Phi / dt = G(t) Phi from Phi = 1."""
     generator = _superoperators(*dissipators)
     generator = generator.reshape(steps.count, -1, *generator.shape[1:])
-    return dyson_sum(generator, generator.__matmul__, steps, dissipators.operators.shape[-1], error)
+    size = dissipators.operators.shape[-1]
+    return dyson_sum(generator, partial(np.matmul, generator), steps, size, error, on_nodes)
 
 
 def _superoperators(outer: np.ndarray, inner: np.ndarray, loss: np.ndarray | None) -> np.ndarray:
@@ -34,12 +37,13 @@ def _superoperators(outer: np.ndarray, inner: np.ndarray, loss: np.ndarray | Non
     nodes, count, size, _ = inner.shape
     rows = count * size
     drift = outer.swapaxes(1, 2).reshape(nodes, size, rows) @ inner.reshape(nodes, rows, size)
-    drift = -(drift if loss is None else drift + loss / 2)[:, None]
-    identity = np.broadcast_to(np.eye(size), drift.shape)
-    # The generator is the sum of before[k] rho after[k].
-    before = np.concatenate([inner, drift, dagger(outer), identity], axis=1)
-    after = np.concatenate([outer, identity, dagger(inner), dagger(drift)], axis=1)
-    before, after = (stack.reshape(nodes, -1, size * size) for stack in (before, after))
+    drift = -(drift if loss is None else drift + loss / 2)
+    # The generator is the sum of before[k] rho after[k]. Its second half is the first's adjoint.
+    factors = np.empty((2, nodes, 2, count + 1, size, size), complex)
+    before, after = factors[:, :, 0]
+    before[:, :-1], before[:, -1], after[:, :-1], after[:, -1] = inner, drift, outer, np.eye(size)
+    np.conjugate(factors[::-1, :, 0].swapaxes(-1, -2), out=factors[:, :, 1])
+    before, after = factors.reshape(2, nodes, -1, size * size)
     result = np.empty((nodes, size, size, size, size))
     step = max(1, _SLAB_ENTRIES // size**4)
     for slab in (slice(k, k + step) for k in range(0, nodes, step)):
