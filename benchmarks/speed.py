@@ -16,7 +16,8 @@ from pathlib import Path
 
 RELEASE = "bf6c5c9"
 TODAY = Path(__file__).resolve().parent.parent
-ROUNDS, ROUNDS_SECONDS = 4, 30  # a shared machine's speed drifts, so short jobs are repeated
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+ROUNDS, ROUNDS_SECONDS = 4, 80  # a shared machine's speed drifts, so short jobs are repeated
 
 
 def measure(tree, job, variables):
@@ -99,8 +100,8 @@ def load(release):
             stack.callback(busy.kill)
         for name, tree in (("release", release), ("today", TODAY)):
             print(f"  {name}")
-            job, limit = ("entry_points",), {"OPENBLAS_NUM_THREADS": "1"}
-            unset, one = in_turn(unset=(tree, job, {}), one=(tree, job, limit)).values()
+            job = ("entry_points",)
+            unset, one = in_turn(unset=(tree, job, {}), one=(tree, job, ONE_THREAD)).values()
             for step in unset | one:
                 ratio(f"{step}, unset / one thread", unset.get(step), one.get(step))
 
@@ -123,7 +124,10 @@ def compiler(release):
 
 def large(release):
     """Five qutrits and ten layers of 16 periods under the paper's noise, by the native engine."""
-    compare(release, "large", "5", "10")
+    job = ("large", "5", "10")
+    old = compare(release, *job)["release"]
+    (alone,) = in_turn(alone=(TODAY, job, ONE_THREAD)).values()
+    ratio("verify, release / today on one thread", old.get("verify"), alone.get("verify"))
 
 
 def heom(release):
