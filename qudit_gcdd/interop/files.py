@@ -77,10 +77,8 @@ def save(obj: Any, path: _Path) -> None:
             file.write(to_openpulse(obj).encode())
 
 
-@one_thread
 @overload
 def load(path: _Path, kind: type[T], *, like: PulseProgram | None = None) -> T: ...
-@one_thread
 @overload
 def load(
     path: _Path, kind: tuple[type, ...] | None = None, *, like: PulseProgram | None = None

@@ -31,14 +31,14 @@ def sweep(
     """Compile a circuit and find its infidelity at every combination of some settings.
 
     A point that fails gets NaN and its message, and the others go on. After Ctrl-C the finished
-    points are returned. Both give a warning. With an `Rb87Backend`, its pulses are simulated.
+    points are returned. Both give a warning. A backend's pulses are simulated, if it makes any.
 
     Args:
         circuit: The circuit, or None if the grid has the axis "circuit".
         grid: For each name, a list of values, or a mapping from labels to values. A name is an
-            argument of `transpile`; "strength", a factor on every noise operator; "initial_state",
-            "engine", "tol" or "limits"; a parameter of the circuit; or an argument of the function
-            `noise`.
+            argument of `transpile` other than `executor` and `progress`; "strength", a factor on
+            every noise operator; "initial_state", "engine", "tol" or "limits"; a parameter of the
+            circuit; or an argument of the function `noise`.
         metric: "gate" for `gate_fidelity`, "state" for `verify`, "estimate" for
             `estimate_infidelity`.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
