@@ -5,6 +5,7 @@ Wires here are positions in that list of sites, and times are seconds from the l
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,9 @@ from qudit_gcdd.schedule import Layer, ProtectedSchedule
 
 _GAIN_STEP = 0.01
 """The size of a usual error in the gain. Rounding leaves 1e-12 in a second difference over it."""
+
+_SAME_SAMPLE = 1e-15
+"""A few roundings. BLAS may round equal samples differently at different places of an array."""
 
 
 class LayerEvolution:
@@ -118,6 +122,10 @@ class LayerEvolution:
         """About the highest of those frequencies that is seen over many cells."""
         return self.bandwidth(operator, wires)
 
+    def repetition(self, wires: Wires) -> int:
+        """After how many held samples the Hamiltonian of `wires` repeats; 0 if it does not."""
+        return 0
+
     def width(self, wires: Wires) -> float:
         """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
         return sum(
@@ -197,6 +205,7 @@ class SampledEvolution(LayerEvolution):
         self._program, self._ideal, self._samples = program, ideal, range(first, first + count)
         self.cells, self.cycle, self.smooth = len(self._samples), 0, False
         self._held: dict[Wires, np.ndarray] = {}
+        self._cycles: dict[Wires, np.ndarray] = {}
         self._widths: dict[Wires, float] = {}
         self._steps: dict[Wires, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._jumps: dict[Wires, tuple[np.ndarray, np.ndarray]] = {}
@@ -210,8 +219,9 @@ class SampledEvolution(LayerEvolution):
         """U(t) on one block."""
         energies, vectors, before = self._stepped(block)
         cell = np.minimum((times / self._program.dt).astype(int), self.cells - 1)
-        phases = np.exp(-1j * energies[cell] * (times - cell * self._program.dt)[..., None])
-        return (vectors[cell] * phases[..., None, :]) @ before[cell]
+        own = cell % len(energies)
+        phases = np.exp(-1j * energies[own] * (times - cell * self._program.dt)[..., None])
+        return (vectors[own] * phases[..., None, :]) @ before[cell]
 
     def block_hamiltonian(self, block: Wires, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """H on one block during the samples `cells`, in rad/s."""
@@ -225,12 +235,17 @@ class SampledEvolution(LayerEvolution):
         """A bound on the angular frequencies in U(t)^+ A U(t) within one sample."""
         return self.width(wires)
 
+    def repetition(self, wires: Wires) -> int:
+        """The samples are compared, since they may have been edited or filtered."""
+        counts = {len(self._different(block)) for block in self._touching(wires)}
+        return max(counts) % self.cells
+
     def width(self, wires: Wires) -> float:
         """A bound on the spectral width of the Hamiltonian of the blocks that hold `wires`."""
         blocks = self._touching(wires)
         for block in blocks:
             if block not in self._widths:
-                norms = np.linalg.norm(traceless(self._hamiltonians(block)), axis=(1, 2))
+                norms = np.linalg.norm(traceless(self._different(block)), axis=(1, 2))
                 self._widths[block] = math.sqrt(2) * float(norms.max())
         return sum(self._widths[block] for block in blocks)
 
@@ -286,10 +301,27 @@ class SampledEvolution(LayerEvolution):
             self._held[block] = self._program.simulated_hamiltonians(atoms, self._samples)
         return self._held[block]
 
+    def _different(self, block: Wires) -> np.ndarray:
+        """The Hamiltonians of one cycle of the control if the others repeat them, or else all."""
+        if block not in self._cycles:
+            held = self._cycles[block] = self._hamiltonians(block)
+            count = Fraction(self._ideal.cycle * self.cells, self._ideal.cells).numerator
+            if 0 < 2 * count <= self.cells:
+                room = _SAME_SAMPLE * np.abs(held[:count]).max()
+                parts = np.split(held, range(count, self.cells, count))
+                if all(np.abs(part - held[: len(part)]).max() <= room for part in parts):
+                    self._cycles[block] = held[:count]
+        return self._cycles[block]
+
     def _stepped(self, block: Wires) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each sample's energies and eigenvectors V, and V^+ U at its start."""
+        """The energies and eigenvectors V of the different samples, and V^+ U at every start."""
         if block not in self._steps:
-            energies, vectors = np.linalg.eigh(self._hamiltonians(block))
-            before = products_before(evolve(energies, vectors, self._program.dt))
-            self._steps[block] = energies, vectors, dagger(vectors) @ before
+            energies, vectors = np.linalg.eigh(self._different(block))
+            steps, size = evolve(energies, vectors, self._program.dt), energies.shape[1]
+            first = products_before(steps)
+            before = dagger(vectors) @ first
+            if (cycles := -(-self.cells // len(steps))) > 1:
+                turns = products_before(np.tile(steps[-1] @ first[-1], (cycles, 1, 1)))
+                before = (before.reshape(-1, size) @ turns).reshape(-1, size, size)
+            self._steps[block] = energies, vectors, before
         return self._steps[block]

@@ -32,6 +32,12 @@ _ORDERS = 5
 _SIGNS = (-1.0) ** np.arange(1, _ORDERS + 1).reshape(-1, 1, 1, 1)
 """(-1)^k, for a stack with the axes (order, field, row, column)."""
 
+_FIRST, _SECOND = np.nonzero(np.tri(_ORDERS - 1)[::-1])
+"""The places j - 1 and k - 1 of every product of D_j and D_k whose order is kept."""
+
+_BY_ORDER, _BY_SECOND = np.eye(_ORDERS)[:, _FIRST + _SECOND + 1], np.eye(_ORDERS)[:, _SECOND]
+"""The matrices that add up those products: by their order j + k, and by k."""
+
 _MOST_FIELDS = 3
 """The strongest that are looked at. Three, such as a field on each axis, need nine directions."""
 
@@ -89,8 +95,9 @@ class SlowError:
         rule, cycle = gauss_rule(_nodes(control)), control.cycle
         plain = replace(control, basis=np.eye(control.dim), multiplier=1)
         self._frames = plain.unitary(rule.nodes)[:, None]
-        self._rewinds, self._mirrored = dagger(self._frames).copy(), cycle > 1
+        self._rewinds, self._mirrored = dagger(self._frames).reshape(-1, control.dim), cycle > 1
         self._integrals = np.vstack([rule.running, rule.weights])
+        self._backwards = np.vstack([-rule.running, rule.weights]).T.copy()
         powers, count = np.add.outer(*[np.arange(1, _ORDERS + 1)] * 2), len(fields)
         lengths = 2 ** (powers / 2) * np.exp(gammaln((count + powers) / 2) - gammaln(count / 2))
         cycles = 2 * periods * control.multiplier / cycle
@@ -100,20 +107,25 @@ class SlowError:
         """The error, and its gradient in X for the change W -> W exp(i X)."""
         (basis,) = bases
         turned = dagger(basis) @ self._operators @ basis
-        rates = self._rewinds @ (-1j * turned) @ self._frames
-        paths = [_along_time(self._integrals, rates)]
+        half = (self._rewinds @ (-1j * turned)).reshape(len(turned), -1, *basis.shape)
+        rates = np.matmul(half.swapaxes(0, 1), self._frames, order="C")
+        paths = [_on_first_axis(self._integrals, rates)]
         while len(paths) < _ORDERS:
-            paths.append(_along_time(self._integrals, rates @ paths[-1][:-1]))
+            paths.append(_on_first_axis(self._integrals, rates @ paths[-1][:-1]))
         ends = np.array([path[-1] for path in paths])
         orders = traceless(_mirror(ends) if self._mirrored else ends)
-        pulls = _along_time(self._moments, orders)
+        pulls = _on_first_axis(self._moments, orders)
         pushes = _through_mirror(2 * pulls, ends) if self._mirrored else 2 * pulls
         # The same recurrence backwards gives the derivative in `rates`.
         own, slope = np.multiply.outer(self._integrals[-1], pushes[-1]), np.zeros_like(rates)
+        stack = np.empty_like(paths[0])
         for push, path in zip(pushes[-2::-1], paths[-2::-1], strict=True):
             slope += own @ dagger(path[:-1])
-            own = _along_time(self._integrals.T, np.concatenate([-rates @ own, push[None]]))
-        slope = dagger(1j * (self._frames @ (slope + own) @ self._rewinds).sum(axis=0))
+            np.matmul(rates, own, out=stack[:-1])
+            stack[-1] = push
+            own = _on_first_axis(self._backwards, stack)
+        slope = (self._frames @ (slope + own)).transpose(1, 2, 0, 3)
+        slope = dagger(1j * (slope.reshape(*turned.shape[:2], -1) @ self._rewinds))
         gradient = 1j * (slope @ turned - turned @ slope).sum(axis=0)
         return float(np.vdot(pulls, orders).real), [(gradient + dagger(gradient)) / 2]
 
@@ -121,20 +133,16 @@ class SlowError:
 def _mirror(ends: np.ndarray) -> np.ndarray:
     """From the D_k of V(x), those of V(-x)^+ V(x): the sum over j of (-1)^j D_j^+ D_(k-j)."""
     left = _SIGNS * dagger(ends)
-    total = ends + left
-    for j in range(1, _ORDERS):
-        total[j:] += left[j - 1] @ ends[:-j]
-    return total
+    return ends + left + _on_first_axis(_BY_ORDER, left[_FIRST] @ ends[_SECOND])
 
 
 def _through_mirror(gradient: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """From the gradient in the result of `_mirror`, the gradient in `ends`."""
-    total = gradient + _SIGNS * dagger(gradient)
-    for j in range(1, _ORDERS):
-        total[:-j] += ends[j - 1] @ ((-1) ** j * gradient[j:] + _SIGNS[:-j] * dagger(gradient[j:]))
-    return total
+    own = gradient[_FIRST + _SECOND + 1]
+    pairs = ends[_FIRST] @ (_SIGNS[_FIRST] * own + _SIGNS[_SECOND] * dagger(own))
+    return gradient + _SIGNS * dagger(gradient) + _on_first_axis(_BY_SECOND, pairs)
 
 
-def _along_time(matrix: np.ndarray, stack: np.ndarray) -> np.ndarray:
+def _on_first_axis(matrix: np.ndarray, stack: np.ndarray) -> np.ndarray:
     rows = matrix @ stack.reshape(len(stack), -1).view(float)
     return rows.view(complex).reshape(-1, *stack.shape[1:])

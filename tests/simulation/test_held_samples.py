@@ -22,13 +22,17 @@ from tests.support import ENGINES, JZ, hadamard, paper_noise, past_validity
 pytestmark = past_validity
 PERIODS, SAMPLES = 2, 2048
 LINES = {"slow": (150, 900), "at the sample rate": (2e3, SAMPLES * 1e3)}
+REPEATING = {"even": (48, 4800), "odd": (60, 4500), "one cycle differs": (48, 4800)}
 
 
 def program(kind):
-    clean = Rb87Backend().to_pulses(transpile(hadamard(), periods=PERIODS), SAMPLES * 1e3)
+    periods, count = REPEATING.get(kind, (PERIODS, SAMPLES))
+    clean = Rb87Backend().to_pulses(transpile(hadamard(), periods=periods), count * 1e3)
     samples, rng = np.array([c.samples for c in clean.channels]), np.random.default_rng(0)
     if kind == "glitch":
         samples[0, 1500:1503] *= 4
+    if kind == "one cycle differs":
+        samples[:, 3600:3700] *= 1.001
     if kind == "jitter":
         samples[:, 1024:] *= 1 + 0.3 * rng.normal(size=(len(samples), 1024))
     return clean.with_samples(samples)
@@ -49,7 +53,7 @@ def sample_by_sample(kind, line):
 
     y, now = np.zeros((3, 3, 3), complex), np.eye(3)
     y[0, 1, 1] = 1
-    turns = expm(-0.5j * step * held.hamiltonian((np.arange(SAMPLES) + 0.5) * held.dt))
+    turns = expm(-0.5j * step * held.hamiltonian((np.arange(held.num_samples) + 0.5) * held.dt))
     for k, turn in enumerate(np.repeat(turns, parts, axis=0)):
         middle = (k + 0.5) * step, turn @ now
         first = derivative(k * step, now, y)
@@ -86,6 +90,28 @@ def test_smooth_and_rough_samples_are_right(engine, kind, line, projected):
     assert np.linalg.norm(state - sample_by_sample(kind, line)) < 1e-6
     if kind != "glitch":  # which may be followed either way
         assert (len(projected) == SAMPLES) == (kind == "clean")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("kind", REPEATING)
+def test_samples_that_repeat_are_projected_once(engine, kind, monkeypatch):
+    noise, made, original = NoiseModel([3]), [], Picture._projections
+    noise.add(JZ, 0, SpectralLine(*LINES["slow"]))
+    held, exact = program(kind), sample_by_sample(kind, "slow")
+    report = verify(held, noise, "1", engine)
+    assert np.linalg.norm(report.final_state.data - exact) < 1e-6
+    assert np.allclose(np.diff(report.times)[:-1], 64 * held.dt, rtol=1e-9, atol=0)
+
+    def recorded(self, starts, cells, *others):
+        made.append(len(starts) * cells)
+        return original(self, starts, cells, *others)
+
+    monkeypatch.setattr(Picture, "_projections", recorded)
+    solver = Solver(held, noise, engine, 1e-6)
+    state = solver.histories(solver.problems(), [np.eye(3)[:, 1:2]])[0].state
+    assert np.linalg.norm(state - exact) < 1e-6
+    if engine == "native":
+        assert (sum(made) < held.num_samples / 2) == (kind != "one cycle differs")
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -3,11 +3,12 @@
 Held samples leave a small kink in A(t) at each of their edges. An engine need not step through
 them: on a step of many samples, A(t) may be replaced by its projection on polynomials. What is left
 out is orthogonal to all that is smooth, so it acts only in second order. `roughness.py` bounds it.
+Where the samples repeat, a step's projection follows from that of an earlier one.
 """
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from qudit_gcdd.simulation.problem import Problem
 
 _SLAB_ENTRIES = 2**15
 """A judgement: a few stacks of half a megabyte stay in the processor's cache together."""
+
+_KEPT_ENTRIES = 2**21
+"""A judgement: 32 MB for the series of all the different steps of samples that repeat."""
 
 
 class TooRough(Exception):
@@ -56,6 +60,7 @@ class Picture:
                 distinct.append(operator)
             self._rows.append(len(distinct) - 1)
         self._rows += range(len(distinct), len(distinct) + self.jumps + self.lossy)
+        self._known: dict[tuple[int, ...], dict[int, tuple[np.ndarray, np.ndarray]]] = {}
         self._fixed = np.hstack([np.zeros((self.size, 0), complex), *distinct])
 
     def at(self, times: np.ndarray) -> np.ndarray:
@@ -78,8 +83,40 @@ class Picture:
         Raises:
             TooRough: If what is left out could change the state by more than `error` in a step.
         """
+        starts, cycle = start + cells * np.arange(count), self._cycle
+        entries = order * len(self.kernels) * self.size**2
+        if cycle and entries * (cycle // math.gcd(cycle, cells)) <= _KEPT_ENTRIES:
+            series, bounds = self._repeated(starts, cells, order, fine)
+        else:
+            series, bounds = self._projections(starts, cells, order, fine)
+        if not np.max(bounds) <= error:
+            raise TooRough
+        return self._stack(series)
+
+    @cached_property
+    def _cycle(self) -> int:
+        return 0 if self.lossy else self.evolution.repetition(self.wires)
+
+    def _repeated(self, starts: np.ndarray, *grid: int) -> tuple[np.ndarray, np.ndarray]:
+        """`_projections` from those within the first cycle: A(t + k T) = U(k T)^+ A(t) U(k T)."""
+        offsets = starts % self._cycle
+        known = self._known.get(grid, {})
+        self._known = {grid: known}
+        if new := sorted(set(offsets) - known.keys()):
+            found = zip(*self._projections(np.array(new), *grid), strict=True)
+            known.update(zip(new, found, strict=True))
+        series, bounds = map(np.array, zip(*map(known.__getitem__, offsets), strict=True))
+        seconds = (starts - offsets) * (self.evolution.duration / self.evolution.cells)
+        turns = self.evolution.propagator(self.wires, seconds)
+        half = (series.reshape(len(starts), -1, self.size) @ turns).reshape(*series.shape[:3], -1)
+        return (dagger(turns)[:, None] @ half).reshape(series.shape), bounds
+
+    def _projections(
+        self, starts: np.ndarray, cells: int, order: int, fine: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each step, the series of the distinct operators, and a bound on what it omits."""
         basis, dt = _pieces(cells, fine, order), self.evolution.duration / self.evolution.cells
-        times = self._times(start + np.arange(count * cells), 1, fine)
+        count, times = len(starts), self._times(np.add.outer(starts, np.arange(cells)), 1, fine)
         shape = (self.size, self._rows[-1] + 1, self.size)
         values = np.empty((len(times), *shape), complex)
         slab = max(1, _SLAB_ENTRIES // self.size**2)
@@ -103,9 +140,7 @@ class Picture:
             )
             for own, k in zip(self.kernels, self._rows, strict=True)
         )
-        if not np.max(bound) <= error:
-            raise TooRough
-        return self._stack(series.view(complex).reshape(count, order, *shape))
+        return series.view(complex).reshape(count, order, *shape), np.asarray(bound)
 
     def _times(self, starts: np.ndarray, cells: float, order: int) -> np.ndarray:
         positions = np.add.outer(starts, cells * gauss_nodes(order)[0]).ravel()

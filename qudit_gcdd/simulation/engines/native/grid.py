@@ -23,13 +23,16 @@ _LEAST_SMOOTH_ORDER = 6
 """A judgement: where the bandwidth asks for few nodes, the noise's higher orders still need
 some."""
 
+_FEWEST_CYCLES = 8
+"""A judgement: with fewer between two reports, the odd step before each report takes the gain."""
+
 _ORDER_PARTS = 6
 """A judgement: a sixth more nodes show the error of a grid, and cost little more."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Steps of `cells` cells, a power of two, with `order` nodes on each smooth part.
+    """Steps of `cells` cells, with `order` nodes on each smooth part.
 
     If `fine` is not 0, a step is one smooth part, projected from so many nodes in each cell.
     """
@@ -47,8 +50,12 @@ class Grid:
         trend: float | None,
         longest: float,
         error: float,
+        cycle: int = 0,
     ) -> "Grid":
-        """The longest steps with w h <= `_MAX_PHASE`. With a `trend`, they may be projected."""
+        """The longest steps with w h <= `_MAX_PHASE`. With a `trend`, they may be projected.
+
+        Projected steps are then fitted to the `cycle` of the samples, so that they repeat too.
+        """
         cell = evolution.duration / evolution.cells
 
         def longest_for(frequency: float) -> float:
@@ -67,6 +74,8 @@ class Grid:
         fine = max(order_for(bandwidth * cell * min(cells, 1), error), 2)
         if trend is not None and cells >= 1:
             many = longest_for(trend)
+            if cycle and _FEWEST_CYCLES * cycle <= longest:
+                many = _fitted(cycle, many, _MAX_PHASE / max(trend * cell, _MAX_PHASE / longest))
             order = max(order_for(trend * cell * many, error), _LEAST_SMOOTH_ORDER)
             if worth_projecting(many, fine, order):
                 return cls(evolution, many, order, fine)
@@ -89,3 +98,11 @@ class Grid:
             )
         panels = 1 if self.evolution.smooth else max(1, int(cells))
         return Steps(start * cell, cells * cell, count, gauss_rule(self.fine or self.order, panels))
+
+
+def _fitted(cycle: int, usual: float, most: float) -> float:
+    """The longest step of whole cycles, or of an exact part of one above half the `usual`."""
+    if most >= cycle:
+        return cycle * (most // cycle)
+    parts = (cells for cells in range(int(most), int(usual / 2), -1) if cycle % cells == 0)
+    return float(next(parts, usual))

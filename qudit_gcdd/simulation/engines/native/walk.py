@@ -77,9 +77,11 @@ class Walk:
         """Step to the cell `end`, with shorter or finer steps from wherever they are needed."""
         self.end, rough = end, 0
         longest = min(self.problem.stride(self.evolution), end - self.position)
+        tol, wires = self.problem.tol, tuple(range(len(self.problem.dims)))
+        cycle = self.evolution.repetition(wires)
         for _ in range(_MAX_HALVINGS + _PROJECTIONS):
             smooth = trend if rough < _PROJECTIONS else None
-            grid = Grid.for_bandwidth(self.evolution, bandwidth, smooth, longest, self.problem.tol)
+            grid = Grid.for_bandwidth(self.evolution, bandwidth, smooth, longest, tol, cycle)
             for _ in range(rough if grid.fine else 0):
                 grid = grid.finer()
             try:
@@ -140,9 +142,11 @@ class Walk:
                 yield Snapshot(self.evolution, times, states[marked])
 
     def _next_steps(self, grid: Grid, most: float) -> tuple[float, int]:
-        """The length and number of the steps of one call. They shorten to fit the end."""
-        left = self.end - self.position
-        cells = min(grid.cells, 2.0 ** math.floor(math.log2(left)))
+        """The length and number of the steps of one call. They shorten to meet each mark."""
+        left, stride = self.end - self.position, self.problem.stride(self.evolution)
+        if stride % grid.cells or self.position % grid.cells:
+            left = min(left, stride - self.position % stride)
+        cells = grid.cells if grid.cells <= left else 2.0 ** math.floor(math.log2(left))
         return cells, int(
             min(left // cells, self.stepper.batch(grid.nodes, int(cells * grid.fine)), most)
         )
