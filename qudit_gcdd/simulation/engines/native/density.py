@@ -37,7 +37,7 @@ _WHOLE_UP_TO = 16
 """Up to this dimension the register is one cluster. In benchmarks/paths.py, more gain little."""
 
 _SPLIT_FROM = 48
-"""From this dimension steps are split. In benchmarks/paths.py that ties at 27 and wins at 54."""
+"""From this dimension steps are split. In benchmarks/paths.py that loses at 27 and wins at 54."""
 
 _SUPEROPERATOR_PRICE = 4
 """A judgement: building an entry of a superoperator costs four steps of a matrix product. So a
