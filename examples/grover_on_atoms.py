@@ -29,6 +29,7 @@ for _ in range(2):
     circuit = circuit.compose(spread)
     circuit.barrier()
 
+# One coil cannot address two atoms: an experiment needs "raman", which is slower to simulate.
 backend = Rb87Backend(2, noise=laboratory_noise(2), atom="real", drive="rf")
 settings = {
     "unprotected": {"control": "none", "gate_time": 90e-6},
