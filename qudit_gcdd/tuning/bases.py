@@ -39,7 +39,7 @@ _JOINT_PRICE = 50
 """A judgement: the work for joint noise in one evaluation, in the units of `_price`."""
 
 _WORK_PER_KIND = 2500
-"""A judgement: the evaluations for a kind of site. benchmarks/tuning.py shows up to 2 s per wire."""
+"""A judgement: the evaluations for a kind of site. They take up to 2 s in benchmarks/tuning.py."""
 
 _MAX_STARTS = 12
 """A judgement: it ends the search where descents are so short that the budget is not used up."""

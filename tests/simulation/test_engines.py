@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit.quantum_info import DensityMatrix, Statevector, state_fidelity
+from scipy.integrate import solve_ivp
 from scipy.stats import unitary_group
 
 from qudit_gcdd import (
@@ -10,6 +11,7 @@ from qudit_gcdd import (
     OhmicBath,
     OneOverFNoise,
     PositivityWarning,
+    QuasiStaticNoise,
     QuditCircuit,
     QuditGCDDError,
     QuditGCDDWarning,
@@ -152,6 +154,39 @@ def test_the_far_part_has_nodes_for_a_memory_that_fades_or_rings(monkeypatch, se
     for name in ("_WHOLE_UP_TO", "_SPLIT_FROM", "_SUPEROPERATOR_PRICE"):
         monkeypatch.setattr(density, name, 0)
     assert np.linalg.norm(outcomes(1e-6) - whole) < 1e-6
+
+
+@pytest.mark.parametrize(("rms", "decay"), [(20, 0), (5, 200)])
+def test_a_constant_far_part_has_nodes_for_its_higher_orders(rms, decay):
+    """With no control and no gate, A and the earlier layers' memory do not change in a step."""
+    qc, noise = QuditCircuit([3, 3, 3, 2]), NoiseModel([3, 3, 3, 2])
+    qc.h(0)
+    for pair in [(0, 1), (3, 2), (1, 2)]:
+        qc.csum(*pair)
+    qc.h(2)
+    qc.delay(8e-3)
+    field, lowering = np.diag([-1, 0, 1]), np.eye(3, k=1)
+    noise.add(field, 1, QuasiStaticNoise(rms))
+    if decay:
+        noise.add_lindblad(lowering, 0, decay)
+    schedule = transpile(qc, control="none", periods=1, optimization_level=0)
+    a, jump = np.kron(np.eye(6), np.kron(field, np.eye(3))), np.kron(np.eye(18), lowering)
+
+    def derivative(_, y, h):
+        rho, memory = y.reshape(2, 54, 54)
+        half = -1j * h @ rho + memory @ rho @ a - a @ memory @ rho
+        half += decay / 2 * (jump @ rho @ jump.T - jump.T @ jump @ rho)
+        fed = (2 * np.pi * rms) ** 2 * a - 1j * (h @ memory - memory @ h)
+        return np.ravel([half + half.conj().T, fed])
+
+    y = np.eye(1, 2 * 54**2, dtype=complex)[0]
+    for layer in schedule.layers:
+        h = schedule.hamiltonian((layer.start + 0.5) * schedule.period)
+        span = 0, layer.periods * schedule.period
+        y = solve_ivp(derivative, span, y, "DOP853", args=(h,), rtol=1e-10, atol=1e-11).y[:, -1]
+    solver = Solver(schedule, noise, "native", 1e-6)
+    (history,) = solver.histories(solver.problems(), [None])
+    assert np.linalg.norm(history.state - y.reshape(2, 54, 54)[0]) < 1e-6
 
 
 @pytest.mark.parametrize("bath", [BATH, DrudeLorentzBath(1e3, 2e3)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from qudit_gcdd.linalg.quadrature import Rule, legendre_analysis, legendre_synthesis
 from qudit_gcdd.simulation.engines.native.coefficients import Steps
-from qudit_gcdd.simulation.engines.native.dyson import Change, dyson_sum
+from qudit_gcdd.simulation.engines.native.dyson import Change, StepTooLong, dyson_sum
 from qudit_gcdd.simulation.engines.native.past import Recalled
 from qudit_gcdd.simulation.engines.native.products import DenseGenerator
 from qudit_gcdd.simulation.engines.native.superoperators import ProductBasis
@@ -63,7 +63,11 @@ def far_order(
     and Phi are projected on m polynomials, m nodes
 
         miss the sum over k >= m of r_k + b_k (p_k + strength b_k / k),
-        and alias the sum over k < m of b_(2 m - k) p_k.
+        alias the sum over k < m of b_(2 m - k) p_k,
+        and alias the degrees from 2 m on in the products of more factors.
+
+    Raises:
+        StepTooLong: If all the nodes of N are too few.
     """
 
     def spectrum(values: np.ndarray) -> np.ndarray:
@@ -83,10 +87,25 @@ def far_order(
     degrees, tails = np.arange(2 * len(a)), np.append(np.maximum.accumulate(a[::-1])[::-1], 0)
     b = tails[np.clip(degrees[:, None] - degrees[: len(a)], 0, len(a))] @ r
     missed = r + b[: len(a)] * (p + strength * b[: len(a)] / np.maximum(degrees[: len(a)], 1))
-    for m in range(1, len(a)):
-        if strength * (missed[m:].sum() + b[2 * m - degrees[:m]] @ p[:m]) <= error:
+    for m in range(1, len(a) + 1):
+        low = 0 if m == len(a) else missed[m:].sum() + b[2 * m - degrees[:m]] @ p[:m]
+        if strength * low <= error and _aliased(strength * b, p[:m]) <= error:
             return m
-    return len(a)
+    raise StepTooLong
+
+
+def _aliased(far: np.ndarray, maps: np.ndarray) -> float:
+    """The size of the degrees in Phi^-1 F Phi sigma that as many nodes as `maps` has cannot sum.
+
+    The arguments are the sizes of Legendre coefficients. Degrees add in a product, sizes add in
+    squares, and an integral takes degree k - 1 to k and divides by k.
+    """
+    generator = np.convolve(far**2, np.convolve(maps**2, maps**2))
+    state, rate = np.ones(len(generator) + 1), np.empty(len(generator))
+    for k in range(len(rate)):
+        rate[k] = generator[: k + 1] @ state[k::-1]
+        state[k + 1] = rate[k] / (k + 1) ** 2
+    return float(np.sqrt(rate[2 * len(maps) :].sum()))
 
 
 def resampled(values: np.ndarray, rule: Rule) -> np.ndarray:
