@@ -27,6 +27,8 @@ class _Borrowing(PassManager):
     """
 
     def _passmanager_frontend(self, input_program: QuantumCircuit, **options: Any) -> DAGCircuit:
+        # Qiskit 2 notes the circuit's wires here, for its layout.
+        super()._passmanager_frontend(input_program.copy_empty_like(), **options)
         return circuit_to_dag(input_program, copy_operations=False)
 
 
