@@ -31,7 +31,7 @@ _NODES_PER_DECAY = 30
 """A judgement: without control, each decay time takes about one step, of this many nodes."""
 
 _MEMORY_COPIES = 1.3
-"""A judgement: between layers, the memory matrices are copied one term at a time."""
+"""A judgement: between layers, the memory matrices are copied one term to a thread."""
 
 
 class NativeEngine(RedfieldEngine):
